@@ -1,0 +1,81 @@
+#!/usr/bin/env python3
+"""Measures g3plc and its speed peers in one run, on one core, and prints the ratios.
+
+Needs Linux, a C compiler, and the packages libvolk2-dev and libliquid-dev.
+Exits with 1 if a ratio is below its target.
+"""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parent.parent
+G3PLC = ROOT / "target/release/g3plc"
+ROUNDS = 7
+FRAMES = 2000
+SAMPLES = FRAMES * 21_614
+
+# Our measurement, the peer's, and the least ratio.
+TARGETS = [
+    ("viterbi", "volk_viterbi_mbps", 2),
+    ("rx of frames", "liquid_frames_msps", 8),
+    ("rx of noise", "liquid_noise_msps", 3),
+]
+
+
+def run(*command: object) -> str:
+    return subprocess.run([str(word) for word in command], check=True, stdout=subprocess.PIPE, text=True).stdout
+
+
+def make_inputs(folder: Path) -> tuple[Path, Path]:
+    """Longest DQPSK frames back to back at 20 dB, and as much noise."""
+    clean, frames, noise = (folder / f"{name}.sigmf-meta" for name in ("clean", "frames", "noise"))
+    run(G3PLC, "tx", "--mode", "dqpsk", "--random", 235, "--count", FRAMES, "-o", clean)
+    run(G3PLC, "channel", clean, "--snr", 20, "-o", frames)
+    run(G3PLC, "channel", "/dev/zero", "--rate", "400k", "--duration", SAMPLES / 400e3, "--snr", 20, "-o", noise)
+    return frames, noise
+
+
+def replay(capture: Path, expected_frames: int) -> tuple[float, float]:
+    """Million samples a second for the whole process, and its peak memory in MB."""
+    with tempfile.TemporaryFile("w+") as output:
+        start = time.perf_counter()
+        process = subprocess.Popen([G3PLC, "rx", capture, "--json"], stdout=output, stderr=subprocess.DEVNULL)
+        _, _, usage = os.wait4(process.pid, 0)
+        seconds = time.perf_counter() - start
+        output.seek(0)
+        decoded = sum(json.loads(line)["ok"] for line in output)
+    if decoded != expected_frames:
+        sys.exit(f"{capture.name}: {decoded} frames decoded, not {expected_frames}")
+    return SAMPLES / seconds / 1e6, usage.ru_maxrss / 1024
+
+
+def main() -> int:
+    run("cargo", "build", "--release", "--locked", "--manifest-path", ROOT / "Cargo.toml")
+    best: dict[str, float] = {}
+    with tempfile.TemporaryDirectory() as name:
+        peers = Path(name) / "peers"
+        run("cc", "-O3", "-march=native", ROOT / "scripts/peers.c", "-lvolk", "-lliquid", "-lm", "-o", peers)
+        frames, noise = make_inputs(Path(name))
+        os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
+        # The sides take turns, so that a busy moment of the machine hits both.
+        for _ in range(ROUNDS):
+            measured = json.loads(run(peers))
+            measured["viterbi"] = json.loads(run(G3PLC, "bench", "viterbi", "--json"))["value"]
+            measured["rx of frames"], measured["memory"] = replay(frames, FRAMES)
+            measured["rx of noise"], _ = replay(noise, 0)
+            best = {key: max(value, best.get(key, 0.0)) for key, value in measured.items()}
+
+    print(f"{'':14}{'g3plc':>8}{'peer':>8}{'ratio':>8}{'target':>8}")
+    for ours, theirs, target in TARGETS:
+        print(f"{ours:14}{best[ours]:8.1f}{best[theirs]:8.1f}{best[ours] / best[theirs]:8.1f}{target:8}")
+    print(f"peak memory of rx: {best['memory']:.0f} MB")
+    return int(any(best[ours] < target * best[theirs] for ours, theirs, target in TARGETS))
+
+
+if __name__ == "__main__":
+    sys.exit(main())

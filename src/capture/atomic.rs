@@ -1,0 +1,71 @@
+//! Files that appear whole or not at all.
+
+use std::fs::{self, File};
+use std::io::{self, Write};
+use std::path::{Path, PathBuf};
+
+use tempfile::NamedTempFile;
+
+use super::{At, CaptureError};
+
+/// Written beside its target, and renamed over it by [`Self::commit`]. Dropping it leaves the
+/// target as it was.
+pub enum AtomicFile {
+    Temporary {
+        file: NamedTempFile,
+        target: PathBuf,
+    },
+    /// A device or a named pipe, which must not be replaced.
+    Special(File),
+}
+
+impl AtomicFile {
+    pub fn create(path: &Path) -> io::Result<Self> {
+        let existing = fs::metadata(path).ok();
+        if existing.as_ref().is_some_and(|metadata| !metadata.is_file()) {
+            return File::options().write(true).open(path).map(Self::Special);
+        }
+        // Through a symbolic link, it is the file behind it that is replaced.
+        let target = fs::canonicalize(path).or_else(|_| std::path::absolute(path))?;
+        let folder = target.parent().unwrap_or(Path::new("."));
+        let create = |path: &Path| File::options().write(true).create_new(true).open(path);
+        let file = tempfile::Builder::new().prefix(".g3plc-").make_in(folder, create)?;
+        if let Some(metadata) = existing {
+            file.as_file().set_permissions(metadata.permissions())?;
+        }
+        Ok(Self::Temporary { file, target })
+    }
+
+    /// A file with all its `contents`, ready to commit.
+    pub fn holding(path: &Path, contents: &[u8]) -> io::Result<Self> {
+        let mut file = Self::create(path)?;
+        file.file().write_all(contents).map(|()| file)
+    }
+
+    pub fn file(&mut self) -> &mut File {
+        match self {
+            Self::Temporary { file, .. } => file.as_file_mut(),
+            Self::Special(file) => file,
+        }
+    }
+
+    pub fn commit(self) -> io::Result<()> {
+        if let Self::Temporary { file, target } = self {
+            file.as_file().sync_all()?;
+            file.persist(target)?;
+        }
+        Ok(())
+    }
+}
+
+/// Writes all of `contents` to `path`, or nothing.
+pub fn write_file(path: &Path, contents: &[u8]) -> Result<(), CaptureError> {
+    AtomicFile::holding(path, contents).and_then(AtomicFile::commit).at(path)
+}
+
+/// Finds out before a long job, and not after it, that its result could not be saved.
+pub fn check_writable(path: &Path) -> Result<(), CaptureError> {
+    // Opening a named pipe would wait for its reader, and closing it would end it.
+    let is_stream = fs::metadata(path).is_ok_and(|metadata| !metadata.is_file() && !metadata.is_dir());
+    if is_stream { Ok(()) } else { AtomicFile::create(path).map(drop).at(path) }
+}

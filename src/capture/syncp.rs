@@ -1,0 +1,38 @@
+//! A file that holds a preamble's phases.
+//!
+//! ```toml
+//! version = 1
+//! band = "cenelec-b"
+//! phases = [2, 1, 0, 15, 14, 12, 10, 7, 3, 15, 11, 6, 1, 11, 5, 14]   # in pi/8, lowest carrier first
+//! ```
+
+use std::path::Path;
+
+use serde::Deserialize;
+
+use super::text::parse_versioned_toml;
+use super::{At, CaptureError, Fault};
+use crate::phy::{Band, PhyConfig, PhyError};
+
+const VERSION: u32 = 1;
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Table {
+    #[serde(rename = "version")]
+    _version: u32,
+    band: String,
+    phases: Vec<f32>,
+}
+
+/// `config` with the preamble that the file holds.
+pub fn load(path: &Path, config: PhyConfig) -> Result<PhyConfig, CaptureError> {
+    let table: Table = parse_versioned_toml(path, "SYNCP table", VERSION).at(path)?;
+    let malformed = |error: PhyError| Fault::Malformed(error.to_string());
+    let band: Band = table.band.parse().map_err(malformed).at(path)?;
+    if band != config.band() {
+        return Err(Fault::Unclear(format!("this table is for {band}, not {}: give --band {band}", config.band())))
+            .at(path);
+    }
+    config.with_syncp(&table.phases).map_err(malformed).at(path)
+}

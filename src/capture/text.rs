@@ -1,0 +1,81 @@
+//! Text files, however an editor saved them.
+
+use std::fs::File;
+use std::io::Read;
+use std::path::Path;
+
+use serde::Deserialize;
+use serde::de::DeserializeOwned;
+
+use super::Fault;
+
+/// No description of a capture comes near this, and parsing more would break the memory limit.
+const MAX_BYTES: u64 = 32 << 20;
+
+/// Reads UTF-8 or UTF-16, with or without a byte-order mark. Anything else is taken for Latin-1,
+/// which keeps every number and keyword right. Line ends become `\n`.
+pub fn read_text(path: &Path) -> Result<String, Fault> {
+    let mut bytes = Vec::new();
+    File::open(path)?.take(MAX_BYTES + 1).read_to_end(&mut bytes)?;
+    if bytes.len() as u64 > MAX_BYTES {
+        return Err(Fault::Malformed(format!("it is larger than the limit of {} MB for a text file", MAX_BYTES >> 20)));
+    }
+    let text = decode(bytes);
+    let text = text.trim_start_matches('\u{feff}').trim_end_matches(['\u{1a}', '\0']);
+    Ok(text.replace("\r\n", "\n").replace('\r', "\n"))
+}
+
+/// Reads a TOML file of the given `kind`, whose `version` key may be at most `newest`.
+pub fn parse_versioned_toml<T: DeserializeOwned>(path: &Path, kind: &str, newest: u32) -> Result<T, Fault> {
+    #[derive(Deserialize)]
+    struct Versioned {
+        version: u32,
+    }
+    let text = read_text(path)?;
+    let explain = |error: toml::de::Error| {
+        let line =
+            1 + text.bytes().take(error.span().map_or(0, |span| span.start)).filter(|&byte| byte == b'\n').count();
+        Fault::Malformed(format!("line {line} of the {kind}: {}", error.message()))
+    };
+    // The version first: a newer file's unknown keys are not the user's mistake.
+    let Versioned { version } = toml::from_str(&text).map_err(explain)?;
+    if !(1..=newest).contains(&version) {
+        return Err(Fault::Malformed(format!("the {kind} has version {version}, and this g3plc reads 1 to {newest}")));
+    }
+    toml::from_str(&text).map_err(explain)
+}
+
+fn decode(bytes: Vec<u8>) -> String {
+    let utf16 = |unit: fn([u8; 2]) -> u16| {
+        String::from_utf16_lossy(&bytes.as_chunks().0.iter().copied().map(unit).collect::<Vec<_>>())
+    };
+    match bytes[..] {
+        [0xFF, 0xFE, ..] | [1..=0x7F, 0, ..] => utf16(u16::from_le_bytes),
+        [0xFE, 0xFF, ..] | [0, 1..=0x7F, ..] => utf16(u16::from_be_bytes),
+        _ => {
+            String::from_utf8(bytes).unwrap_or_else(|error| error.as_bytes().iter().copied().map(char::from).collect())
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_encoding_reads_the_same() {
+        let folder = tempfile::tempdir().unwrap();
+        let utf16 = |text: &str, unit: fn(u16) -> [u8; 2]| text.encode_utf16().flat_map(unit).collect::<Vec<u8>>();
+        for bytes in [
+            "a\nµ".as_bytes().to_vec(),
+            "\u{feff}a\r\nµ".as_bytes().to_vec(),
+            b"a\r\xB5".to_vec(),
+            utf16("\u{feff}a\r\nµ", u16::to_le_bytes),
+            utf16("a\nµ", u16::to_be_bytes),
+        ] {
+            let path = folder.path().join("text");
+            std::fs::write(&path, &bytes).unwrap();
+            assert_eq!(read_text(&path).unwrap(), "a\nµ", "{bytes:?}");
+        }
+    }
+}

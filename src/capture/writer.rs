@@ -1,0 +1,161 @@
+//! Writes a stream of samples as SigMF, WAV or raw.
+
+use std::fs;
+use std::io::{self, Seek, Write};
+use std::path::{Path, PathBuf};
+
+use super::atomic::AtomicFile;
+use super::encoding::{Encoding, Format, SampleType};
+use super::sigmf::{self, Pair};
+use super::{At, CaptureError, Fault, Location, extension, wav};
+use crate::dsp::converter::Signal;
+
+/// Where to write, and how.
+#[derive(Debug, Clone)]
+pub struct OutputSettings {
+    pub location: Location,
+    pub format: Option<Format>,
+}
+
+impl OutputSettings {
+    /// The type that `--format` or the extension names.
+    pub fn sample_type(&self) -> Option<SampleType> {
+        self.format.and_then(Format::sample_type).or_else(|| SampleType::parse(&extension(self.path()?)))
+    }
+
+    fn path(&self) -> Option<&Path> {
+        if let Location::File(path) = &self.location { Some(path) } else { None }
+    }
+
+    fn container(&self) -> Result<Container, Fault> {
+        let Some(path) = self.path() else {
+            return match self.format {
+                // A header lets the other end of the pipe do without flags.
+                None | Some(Format::Wav) => Ok(Container::Wav),
+                Some(Format::Sigmf) => {
+                    Err(Fault::Unclear("SigMF is a pair of files, and cannot go into a pipe".into()))
+                }
+                Some(_) => Ok(Container::Raw),
+            };
+        };
+        match (self.format, Pair::of_file(path), extension(path).as_str()) {
+            (Some(Format::Raw), ..) => Ok(Container::Raw),
+            (Some(Format::Wav), ..) | (None | Some(Format::Samples(_)), _, "wav") => Ok(Container::Wav),
+            (_, Some(pair), _) => Ok(Container::Sigmf(pair)),
+            (_, _, "sigmf") => {
+                Err(Fault::Unclear("that would be a SigMF archive: name it .sigmf-meta, for a pair of files".into()))
+            }
+            (Some(Format::Sigmf), ..) => Ok(Container::Sigmf(Pair::named(path))),
+            _ => Ok(Container::Raw),
+        }
+    }
+
+    /// Refuses to write over any of `inputs`.
+    pub fn check_distinct_from(&self, inputs: &[Location]) -> Result<(), CaptureError> {
+        let real =
+            |location: &Location| if let Location::File(path) = location { fs::canonicalize(path).ok() } else { None };
+        let own = match self.container().at(&self.location)? {
+            Container::Sigmf(Pair { meta, data }) => vec![Location::File(meta), Location::File(data)],
+            _ => vec![self.location.clone()],
+        };
+        match own
+            .iter()
+            .filter_map(real)
+            .find(|path| path.is_file() && inputs.iter().filter_map(real).any(|input| input == *path))
+        {
+            Some(_) => Err(Fault::Unclear("the output would overwrite the input".into())).at(&self.location),
+            None => Ok(()),
+        }
+    }
+}
+
+enum Container {
+    Wav,
+    Sigmf(Pair),
+    Raw,
+}
+
+/// Until [`Self::finish`], a file that is being replaced keeps its old contents.
+pub struct CaptureWriter {
+    location: Location,
+    /// `None` for standard output.
+    file: Option<AtomicFile>,
+    signal: Signal,
+    encoding: Encoding,
+    is_wav: bool,
+    sigmf_meta: Option<(PathBuf, Vec<u8>)>,
+    numbers: u64,
+    clipped: u64,
+    bytes: Vec<u8>,
+}
+
+impl CaptureWriter {
+    /// `samples` is how many will follow, if that is known; `description` goes into SigMF metadata.
+    pub fn create(
+        settings: &OutputSettings,
+        signal: Signal,
+        samples: Option<u64>,
+        description: &str,
+    ) -> Result<Self, CaptureError> {
+        let (mut location, container) = (settings.location.clone(), settings.container().at(&settings.location)?);
+        let is_wav = matches!(container, Container::Wav);
+        // Every program reads 16-bit WAV files. Everything else keeps all that we computed.
+        let usual = if is_wav && location != Location::Standard { Encoding::I16 } else { Encoding::F32 };
+        let encoding = settings.sample_type().map_or(usual, |sample_type| sample_type.encoding);
+        let (mut header, mut sigmf_meta) = (Vec::new(), None);
+        match container {
+            Container::Raw => {}
+            Container::Wav => header = wav::header(signal, encoding, samples).at(&location)?,
+            Container::Sigmf(Pair { meta, data }) => {
+                let sample_type = SampleType { encoding, complex: signal.centre_hz.is_some() };
+                sigmf_meta = Some((meta, sigmf::metadata(signal, sample_type, description).at(&location)?));
+                location = Location::File(data);
+            }
+        }
+        let file = match &location {
+            Location::Standard => None,
+            Location::File(path) => Some(AtomicFile::create(path).at(&location)?),
+        };
+        let mut writer =
+            Self { location, file, signal, encoding, is_wav, sigmf_meta, numbers: 0, clipped: 0, bytes: header };
+        writer.flush()?;
+        Ok(writer)
+    }
+
+    pub fn write(&mut self, values: &[f32]) -> Result<(), CaptureError> {
+        self.numbers += values.len() as u64;
+        if self.encoding.full_scale().is_some() {
+            self.clipped += values.iter().filter(|value| value.abs() > 1.0).count() as u64;
+        }
+        self.encoding.encode(values, &mut self.bytes);
+        self.flush()
+    }
+
+    fn flush(&mut self) -> Result<(), CaptureError> {
+        let written = match &mut self.file {
+            Some(file) => file.file().write_all(&self.bytes),
+            None => io::stdout().write_all(&self.bytes).and_then(|()| io::stdout().flush()),
+        };
+        self.bytes.clear();
+        written.at(&self.location)
+    }
+
+    /// Puts the files in place. Returns how many numbers were clipped to fit their type.
+    pub fn finish(mut self) -> Result<u64, CaptureError> {
+        if self.is_wav && self.numbers * self.encoding.bytes as u64 % 2 == 1 {
+            self.bytes.push(0);
+            self.flush()?;
+        }
+        if let Some(mut file) = self.file {
+            if self.is_wav && matches!(file, AtomicFile::Temporary { .. }) {
+                let samples = self.numbers / self.signal.components() as u64;
+                let header = wav::header(self.signal, self.encoding, Some(samples)).at(&self.location)?;
+                file.file().rewind().and_then(|()| file.file().write_all(&header)).at(&self.location)?;
+            }
+            // Both files are on the disk before either replaces an old one.
+            let meta = self.sigmf_meta.map(|(path, text)| AtomicFile::holding(&path, &text).at(&*path)).transpose()?;
+            file.commit().and_then(|()| meta.map_or(Ok(()), AtomicFile::commit)).at(&self.location)?;
+        }
+        Ok(self.clipped)
+    }
+}

@@ -1,0 +1,112 @@
+//! `g3plc demo`
+
+use std::io;
+use std::path::PathBuf;
+
+use clap::Args;
+use serde_json::json;
+
+use super::output::{harmless, print, print_json, rounded};
+use super::{Failure, Outcome, ber, values};
+use crate::lab::ber::{Bench, Limit};
+use crate::lab::demo::{BAND, NOTCH_HZ, RECORDING_RATE_HZ, Round, SNR_DB, play_round};
+use crate::phy::{Mode, PhyConfig, ToneMap, choose_tones};
+use crate::report::ber::{Axis, figure};
+use crate::report::chart;
+use crate::stop::Stop;
+
+/// The modes that every G3 device has, each with the lowest SNR of its curve.
+const CURVES: [(Mode, f64); 4] = [(Mode::Robust, -3.5), (Mode::Dbpsk, 0.5), (Mode::Dqpsk, 3.5), (Mode::D8psk, 7.0)];
+
+const TARGET_FER: f64 = 0.01;
+
+/// See the modem work, with no hardware and no file
+///
+/// Sends frames over a simulated noisy line with a notch, adapts the tone map to it, and plots
+/// error rates against SNR.
+#[derive(Args)]
+#[command(after_help = "Example:\n  g3plc demo --plot ber.svg")]
+pub struct Arguments {
+    /// Where to draw the error rates, as PNG or SVG
+    #[arg(long, value_name = "FILE", default_value = "g3plc-ber.png")]
+    plot: PathBuf,
+    /// Fixes the data and the noise
+    #[arg(long, default_value = "1", value_parser = values::whole(0..=u64::MAX))]
+    seed: u64,
+    /// Print one JSON object for each batch of frames
+    #[arg(long)]
+    json: bool,
+}
+
+pub fn run(arguments: &Arguments, stop: &Stop) -> Result<Outcome, Failure> {
+    chart::check_path(&arguments.plot)?;
+    let (config, all_tones) = (PhyConfig::new(BAND), ToneMap::full(BAND));
+    let say = |text: &str| if arguments.json { Ok(()) } else { print(text) };
+    let play = |step: &str, mode, tone_map| {
+        let round = play_round(config.longest_payload(mode, tone_map, 1)?, arguments.seed, stop)?;
+        show_round(step, &round, arguments.json)?;
+        Ok::<_, Failure>(round)
+    };
+
+    say(&format!("A simulated CENELEC-A line: {SNR_DB} dB of SNR, a notch at {} kHz, and a receiver", NOTCH_HZ / 1e3))?;
+    say(&format!(
+        "that samples at {} kHz.\n\n1. The fastest mode on all tones runs into the notch.",
+        RECORDING_RATE_HZ / 1e3
+    ))?;
+    play("fastest", Mode::D8psk, all_tones)?;
+    say("\n2. Robust mode gets through, and the receiver measures each carrier.")?;
+    let probe = play("probe", Mode::Robust, all_tones)?;
+    if stop.is_requested() {
+        return Ok(Outcome::Done);
+    }
+    let choice = choose_tones(&config, &probe.carrier_snr_db, &CURVES.map(|curve| curve.0), TARGET_FER)?;
+    say(&format!("\n{}", carrier_chart(&probe.carrier_snr_db, choice.tone_map)))?;
+    say(&format!("3. The most throughput for at most {} % lost frames, by those SNRs:", TARGET_FER * 100.0))?;
+    play("adapted", choice.mode, choice.tone_map)?;
+
+    say("\n4. Error rates against SNR in white noise...")?;
+    let mut wanted = Vec::new();
+    for (mode, lowest_db) in CURVES {
+        let shape = config.longest_payload(mode, all_tones, 1)?;
+        wanted.extend((0..7).map(|step| (shape, lowest_db + 0.5 * f64::from(step))));
+    }
+    let limit = Limit { frames: 600, frame_errors: Some(60) };
+    let points = ber::measure(&Bench::new(&config, arguments.seed, 0)?, &wanted, limit, stop, |_, _| Ok(()))?;
+    if !stop.is_requested() {
+        figure(&config, &points, Axis::Snr, false).save(&arguments.plot)?;
+        let frames: u64 = points.iter().map(|point| point.counts.frames).sum();
+        say(&format!("   {frames} frames, plotted in {}", harmless(arguments.plot.display())))?;
+    }
+    Ok(Outcome::Done)
+}
+
+fn show_round(step: &str, round: &Round, json: bool) -> io::Result<()> {
+    let (Round { sent, delivered, bits_per_s, .. }, mode, map) = (round, round.shape.mode, round.shape.tone_map);
+    if json {
+        let bits_per_s = rounded(*bits_per_s, 0);
+        print_json(&json!({
+            "step": step, "mode": mode.name(), "tone_map": map.bits(), "sent": sent, "delivered": delivered, "bits_per_s": bits_per_s,
+        }))
+    } else {
+        print(format_args!(
+            "   {mode}, tone map {map}: {delivered} of {sent} frames arrived, {:.1} kbit/s",
+            bits_per_s / 1e3
+        ))
+    }
+}
+
+/// A bar for each carrier, and below them the groups that `map` uses.
+fn carrier_chart(snr_db: &[f32], map: ToneMap) -> String {
+    const ROW_DB: f32 = 4.0;
+    let mut chart = String::new();
+    for floor_db in [12.0, 8.0, 4.0, 0.0] {
+        let block = |snr_db: &f32| {
+            [' ', '▁', '▂', '▃', '▄', '▅', '▆', '▇', '█'][((snr_db - floor_db) / ROW_DB * 8.0).clamp(0.0, 8.0) as usize]
+        };
+        chart += &format!("   {floor_db:5} dB │{}\n", snr_db.iter().map(block).collect::<String>().trim_end());
+    }
+    let used: String = (0..snr_db.len()).map(|carrier| if map.enables(BAND, carrier) { '━' } else { '·' }).collect();
+    let khz = |bin: &usize| format!("{:.0} kHz", *bin as f64 * BAND.spacing_hz() / 1e3);
+    chart
+        + &format!("   tone map  {used}\n             {:18}{:>18}\n", khz(BAND.bins().start()), khz(BAND.bins().end()))
+}

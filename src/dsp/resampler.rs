@@ -1,0 +1,179 @@
+//! A streaming polyphase resampler for any ratio, with no delay: output `n` is the input at time
+//! `n / ratio`. The caller says which frequencies must pass and which must not, and pays only for
+//! the taps that those need.
+
+use super::lanes::{Isa, Job, LANES, Portable, Reals, vectorised, with_best_isa};
+use super::window::{Kaiser, ideal_low_pass};
+
+/// Images and aliases end up this far down, well under the distortion of any coupler.
+const ATTENUATION_DB: f64 = 70.0;
+
+/// Where the ratio is no simple fraction, taps are interpolated between this many phases for each
+/// cycle of the cutoff frequency. The error is then below -75 dB.
+const PHASES_PER_CYCLE: f64 = 256.0;
+
+/// The most taps that a table with one row for every phase may have.
+const MAX_EXACT_TAPS: u64 = 1 << 16;
+
+/// Rates are exact to a thousandth of a hertz.
+fn in_millihertz(rate_hz: f64) -> u64 {
+    (rate_hz * 1e3).round() as u64
+}
+
+#[derive(Clone)]
+pub struct Resampler {
+    /// Each output lies `step / unit` input samples after the last.
+    step: u64,
+    unit: u64,
+    /// Rows of taps for the fractions 0, 1 / phases, ... 1 of a sample.
+    table: Vec<Reals<Portable>>,
+    phases: u64,
+    row_groups: usize,
+    /// Input from the first tap of the next output on.
+    input: Vec<f32>,
+    /// The fraction of a sample at which that output lies, in `unit`s.
+    fraction: u64,
+    /// Samples so far.
+    taken: u64,
+    given: u64,
+}
+
+impl Resampler {
+    /// Keeps what lies below `pass_hz`, and removes what lies above `stop_hz`.
+    pub fn new(from_hz: f64, to_hz: f64, pass_hz: f64, stop_hz: f64) -> Self {
+        let (from, to) = (in_millihertz(from_hz), in_millihertz(to_hz));
+        let (step, unit) = (from / gcd(from, to), to / gcd(from, to));
+        let (window, cutoff) = (Kaiser::new(ATTENUATION_DB), (pass_hz + stop_hz) / 2.0 / from_hz);
+        let taps = window.taps((stop_hz - pass_hz) / from_hz).max(step.div_ceil(unit) as usize).next_multiple_of(LANES);
+        let interpolated = (PHASES_PER_CYCLE * cutoff).ceil() as u64;
+        let phases = if unit <= interpolated || unit * taps as u64 <= MAX_EXACT_TAPS { unit } else { interpolated };
+        let half = (taps / 2) as f64;
+        let row = |phase: u64| {
+            Reals::table(taps, |tap| {
+                let time = tap as f64 - (half - 1.0) - phase as f64 / phases as f64;
+                (ideal_low_pass(cutoff, time) * window.at(time / half)) as f32
+            })
+        };
+        Self {
+            step,
+            unit,
+            table: (0..=phases).flat_map(row).collect(),
+            phases,
+            row_groups: taps / LANES,
+            input: vec![0.0; taps / 2 - 1],
+            fraction: 0,
+            taken: 0,
+            given: 0,
+        }
+    }
+
+    /// How many samples come out for `input` samples.
+    pub fn output_len(&self, input: u64) -> u64 {
+        (u128::from(input) * u128::from(self.unit)).div_ceil(u128::from(self.step)) as u64
+    }
+
+    pub fn process(&mut self, input: &[f32], output: &mut Vec<f32>) {
+        self.taken += input.len() as u64;
+        self.input.extend_from_slice(input);
+        with_best_isa(Run(self, output));
+    }
+
+    /// Gives the outputs that were waiting for more input.
+    pub fn finish(&mut self, output: &mut Vec<f32>) {
+        self.input.resize(self.input.len() + self.row_groups * LANES, 0.0);
+        with_best_isa(Run(self, output));
+    }
+
+    fn run<I: Isa>(&mut self, output: &mut Vec<f32>) {
+        let table: &[Reals<I>] = bytemuck::must_cast_slice(&self.table);
+        let (due, before) = (self.output_len(self.taken) - self.given, output.len());
+        let (whole_step, part_step, groups) =
+            ((self.step / self.unit) as usize, self.step % self.unit, self.row_groups);
+        let phases_per_unit = self.phases as f64 / self.unit as f64;
+        let (mut start, mut fraction) = (0, self.fraction);
+        vectorised!(
+            I,
+            for _ in 0..due {
+                let Some(samples) = self.input.get(start..start + groups * LANES) else { break };
+                let row = |phase: usize| &table[phase * groups..][..groups];
+                output.push(if self.phases == self.unit {
+                    dot(samples, row(fraction as usize))
+                } else {
+                    let position = fraction as f64 * phases_per_unit;
+                    let phase = (position as usize).min(self.phases as usize - 1);
+                    let (early, late) = (dot(samples, row(phase)), dot(samples, row(phase + 1)));
+                    early + (late - early) * (position - phase as f64) as f32
+                });
+                let carry = fraction + part_step >= self.unit;
+                fraction = fraction + part_step - if carry { self.unit } else { 0 };
+                start += whole_step + usize::from(carry);
+            }
+        );
+        self.fraction = fraction;
+        self.given += (output.len() - before) as u64;
+        self.input.drain(..start);
+    }
+}
+
+struct Run<'a>(&'a mut Resampler, &'a mut Vec<f32>);
+
+impl Job for Run<'_> {
+    type Output = ();
+
+    fn run<I: Isa>(self) {
+        self.0.run::<I>(self.1);
+    }
+}
+
+#[inline(always)]
+fn dot<I: Isa>(samples: &[f32], taps: &[Reals<I>]) -> f32 {
+    let mut sum = Reals::ZERO;
+    for (samples, &taps) in samples.as_chunks().0.iter().zip(taps) {
+        sum += Reals::new(*samples) * taps;
+    }
+    sum.sum()
+}
+
+fn gcd(a: u64, b: u64) -> u64 {
+    if b == 0 { a } else { gcd(b, a % b) }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::f64::consts::TAU;
+
+    use super::*;
+
+    fn tone(frequency_hz: f64, rate_hz: f64, samples: usize) -> Vec<f32> {
+        (0..samples).map(|sample| (TAU * frequency_hz * sample as f64 / rate_hz).cos() as f32).collect()
+    }
+
+    fn resample(mut resampler: Resampler, input: &[f32], chunk: usize) -> Vec<f32> {
+        let mut output = Vec::new();
+        input.chunks(chunk).for_each(|chunk| resampler.process(chunk, &mut output));
+        resampler.finish(&mut output);
+        assert_eq!(output.len() as u64, resampler.output_len(input.len() as u64));
+        output
+    }
+
+    #[test]
+    fn a_tone_keeps_its_level_and_its_time_whatever_the_chunks() {
+        for (from_hz, stop_hz) in
+            [(192e3, 100e3), (400_040.0, 300e3), (250_001.7, 150e3), (2.4e6, 300e3), (50e6, 300e3)]
+        {
+            let resampler = Resampler::new(from_hz, 400e3, 92e3, stop_hz);
+            let input = tone(90_625.0, from_hz, (from_hz / 200.0) as usize);
+            let output = resample(resampler.clone(), &input, 4096);
+            assert_eq!(output, resample(resampler, &input, 7));
+            let expected = tone(90_625.0, 400e3, output.len());
+            let worst = (300..1700).map(|index| (output[index] - expected[index]).abs()).fold(0.0, f32::max);
+            assert!(worst < 1e-3, "from {from_hz} Hz: off by {worst}");
+        }
+    }
+
+    #[test]
+    fn what_would_alias_is_removed() {
+        let output = resample(Resampler::new(1e6, 400e3, 92e3, 308e3), &tone(340e3, 1e6, 5000), 5000);
+        assert!(output[100..1900].iter().all(|sample| sample.abs() < 4e-4));
+    }
+}

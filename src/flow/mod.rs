@@ -1,0 +1,33 @@
+//! The modem as FutureSDR blocks, and the flowgraphs that the commands run. No other module
+//! imports FutureSDR.
+//!
+//! Streams carry `f32`; I and Q alternate. The blocks only move data, and leave the signal
+//! processing to the core. Files and pipes are read and written on other threads, behind bounded
+//! channels, so that the one thread that runs all blocks never waits for a disk.
+
+mod blocks;
+mod feed;
+mod graphs;
+mod runtime;
+
+pub use self::graphs::{FrameSchedule, exchange, filter, receive, transmit};
+pub use self::runtime::{foreign_variables, isolate};
+use crate::capture::CaptureError;
+use crate::dsp::converter::RateError;
+
+/// Why a flowgraph did not run to its end.
+#[derive(Debug, thiserror::Error)]
+pub enum FlowError {
+    #[error(transparent)]
+    Capture(#[from] CaptureError),
+    #[error(transparent)]
+    Rate(#[from] RateError),
+    #[error("the flowgraph failed: {0}")]
+    Runtime(String),
+}
+
+impl From<futuresdr::runtime::Error> for FlowError {
+    fn from(error: futuresdr::runtime::Error) -> Self {
+        Self::Runtime(error.to_string())
+    }
+}

@@ -1,0 +1,65 @@
+//! The story that `g3plc demo` tells: a link finds a notch in its line, and works around it.
+
+use std::f32::consts::TAU;
+
+use rand::RngExt;
+
+use crate::dsp::converter::Signal;
+use crate::flow::{self, FlowError, FrameSchedule};
+use crate::line::{self, NoisyLine, WhiteNoise};
+use crate::phy::{Band, DataFrame, Frame, PayloadShape, PhyConfig, RxEvent, Transmitter, carrier_amplitude};
+use crate::stop::Stop;
+
+pub const BAND: Band = Band::CenelecA;
+pub const NOTCH_HZ: f32 = 68e3;
+/// On carriers that the notch leaves alone.
+pub const SNR_DB: f64 = 13.0;
+/// The receiver listens as a sound card would.
+pub const RECORDING_RATE_HZ: f64 = 192e3;
+const FRAMES: usize = 40;
+
+/// The impulse response of a resonant load that shorts the line over some 20 kHz.
+fn notch() -> Vec<f32> {
+    const HALF: i16 = 11;
+    let step = TAU * NOTCH_HZ / BAND.sample_rate_hz() as f32;
+    let weight = |time: i16| 1.0 - (f32::from(time) / f32::from(HALF + 1)).powi(2);
+    let gain: f32 = (-HALF..=HALF).map(|time| weight(time) * (step * f32::from(time)).cos().powi(2)).sum();
+    (-HALF..=HALF).map(|time| f32::from(time == 0) - weight(time) * (step * f32::from(time)).cos() / gain).collect()
+}
+
+/// How one batch of frames fared.
+pub struct Round {
+    pub shape: PayloadShape,
+    pub sent: usize,
+    pub delivered: usize,
+    /// PSDU bits delivered for each second of frames.
+    pub bits_per_s: f64,
+    /// The mean over the frames with a good header; empty if there were none.
+    pub carrier_snr_db: Vec<f32>,
+}
+
+/// Sends a batch of frames of `shape` over the demo's line.
+pub fn play_round(shape: PayloadShape, seed: u64, stop: &Stop) -> Result<Round, FlowError> {
+    let (config, mut random) = (PhyConfig::new(BAND), line::random(&[seed, shape.symbols as u64]));
+    let psdus: Vec<Vec<u8>> = (0..FRAMES).map(|_| (0..shape.psdu_bytes).map(|_| random.random()).collect()).collect();
+    let frame =
+        move |psdu| Frame::from(DataFrame { tone_map: Some(shape.tone_map), ..DataFrame::new(shape.mode, psdu) });
+    let frames = Box::new(psdus.clone().into_iter().map(frame));
+    let schedule = FrameSchedule { transmitter: Transmitter::new(&config), frames, gain: 1.0, gap_samples: 2224 };
+    let noise = WhiteNoise::for_snr(SNR_DB, carrier_amplitude(BAND), BAND, Signal::real(BAND.sample_rate_hz()));
+    let events =
+        flow::exchange(schedule, NoisyLine::with_taps(notch(), noise, random), RECORDING_RATE_HZ, &config, stop)?;
+
+    let heard: Vec<_> = events.iter().filter_map(RxEvent::frame).collect();
+    let delivered = heard.iter().filter(|frame| frame.psdu.as_ref().is_ok_and(|psdu| psdus.contains(psdu))).count();
+    let mean_snr_db =
+        |carrier| heard.iter().map(|frame| frame.carrier_snr_db[carrier]).sum::<f32>() / heard.len() as f32;
+    let seconds = (FRAMES * config.frame_samples(Some(&shape))) as f64 / BAND.sample_rate_hz();
+    Ok(Round {
+        shape,
+        sent: FRAMES,
+        delivered,
+        bits_per_s: (8 * delivered * shape.psdu_bytes) as f64 / seconds,
+        carrier_snr_db: if heard.is_empty() { Vec::new() } else { (0..BAND.carriers()).map(mean_snr_db).collect() },
+    })
+}

@@ -1,0 +1,141 @@
+//! The jobs that `g3plc bench` and the criterion benchmarks time.
+
+use std::hint::black_box;
+use std::time::{Duration, Instant};
+
+use rand::RngExt;
+use rand_distr::StandardNormal;
+
+use crate::dsp::converter::{Converter, Signal};
+use crate::fec::convolutional;
+use crate::fec::reed_solomon::ReedSolomon;
+use crate::fec::viterbi::{self, Level};
+use crate::line::{self, WhiteNoise};
+use crate::phy::{Band, DataFrame, Frame, Mode, PhyConfig, Receiver, Transmitter, carrier_amplitude};
+
+const BAND: Band = Band::CenelecA;
+
+/// Different frames in one run, so that no branch predictor learns them.
+const FRAMES: usize = 64;
+
+/// One job that can be run again and again. It panics if its result is wrong.
+pub struct Workload {
+    /// Bits or samples in one run.
+    pub size: usize,
+    /// Does the job once.
+    pub run: Box<dyn FnMut()>,
+}
+
+/// A workload's name, its unit, and how to prepare it.
+pub type Entry = (&'static str, &'static str, fn() -> Workload);
+
+/// Every workload.
+pub const WORKLOADS: &[Entry] = &[
+    ("viterbi", "Mbit/s", || viterbi_frames(Level::Avx512)),
+    ("viterbi-avx2", "Mbit/s", || viterbi_frames(Level::Avx2)),
+    ("viterbi-portable", "Mbit/s", || viterbi_frames(Level::Portable)),
+    ("reed-solomon", "Mbit/s", reed_solomon),
+    ("transmit", "MS/s", transmit),
+    ("receive-frames", "MS/s", || receive(FRAMES)),
+    ("receive-noise", "MS/s", || receive(0)),
+    ("resample-192k", "MS/s", || resample(Signal::real(192e3))),
+    ("resample-iq-250k", "MS/s", || resample(Signal { rate_hz: 250e3, centre_hz: Some(65e3) })),
+];
+
+impl Workload {
+    /// Millions of bits or samples a second, in the fastest of the runs that fit into `time`.
+    pub fn measure(&mut self, time: Duration) -> f64 {
+        let (start, mut fastest) = (Instant::now(), Duration::MAX);
+        while fastest == Duration::MAX || start.elapsed() < time {
+            let run = Instant::now();
+            (self.run)();
+            fastest = fastest.min(run.elapsed());
+        }
+        self.size as f64 / fastest.as_secs_f64() / 1e6
+    }
+}
+
+/// Single frames of 2000 bits at Eb/N0 = 3 dB, traceback included.
+fn viterbi_frames(level: Level) -> Workload {
+    const BITS: usize = 2000;
+    let decode = move |soft: &[i8]| viterbi::decode_up_to(level, soft);
+    let mut random = line::random(&[1]);
+    let mut frame = |_| {
+        let bits: Vec<u8> = (0..BITS).map(|_| random.random_range(0..2)).collect();
+        let level = |bit: u8| 1.0 - 2.0 * f32::from(bit) + 0.708 * random.sample::<f32, _>(StandardNormal);
+        let soft: Vec<i8> =
+            convolutional::encode(&bits).into_iter().map(level).map(|level| (12.0 * level).round() as i8).collect();
+        (bits, soft)
+    };
+    let frames: Vec<_> = (0..4 * FRAMES).map(&mut frame).collect();
+    let size = frames.len() * BITS;
+    let wrong: usize =
+        frames.iter().map(|(bits, soft)| decode(soft).iter().zip(bits).filter(|(got, sent)| got != sent).count()).sum();
+    assert!(wrong < size / 1000, "the Viterbi decoder got {wrong} of {size} bits wrong");
+    Workload { size, run: Box::new(move || frames.iter().for_each(|(_, soft)| drop(black_box(decode(soft))))) }
+}
+
+/// Words of 251 bytes with four errors each.
+fn reed_solomon() -> Workload {
+    let (mut code, mut random) = (ReedSolomon::new(16), line::random(&[2]));
+    let mut words: Vec<Vec<u8>> = (0..FRAMES).map(|_| code.encode(&random.random::<[u8; 235]>())).collect();
+    let run = move || {
+        for word in &mut words {
+            word.iter_mut().step_by(64).for_each(|byte| *byte ^= 0x55);
+            assert_eq!(code.correct(word), Some(4));
+        }
+    };
+    Workload { size: FRAMES * 235 * 8, run: Box::new(run) }
+}
+
+fn longest_dqpsk_frames() -> Vec<Frame> {
+    let mut random = line::random(&[3]);
+    (0..FRAMES).map(|_| DataFrame::new(Mode::Dqpsk, random.random::<[u8; 235]>()).into()).collect()
+}
+
+fn modulate(transmitter: &mut Transmitter, frame: &Frame) -> Vec<f32> {
+    transmitter.modulate(frame).expect("235 bytes fit a DQPSK frame")
+}
+
+fn transmit() -> Workload {
+    let (mut transmitter, frames) = (Transmitter::new(&PhyConfig::new(BAND)), longest_dqpsk_frames());
+    let size = FRAMES * modulate(&mut transmitter, &frames[0]).len();
+    Workload {
+        size,
+        run: Box::new(move || frames.iter().for_each(|frame| drop(black_box(modulate(&mut transmitter, frame))))),
+    }
+}
+
+/// Frames back to back at 20 dB; or, with none, as much noise.
+fn receive(frames: usize) -> Workload {
+    let config = PhyConfig::new(BAND);
+    let mut transmitter = Transmitter::new(&config);
+    let mut samples: Vec<f32> =
+        longest_dqpsk_frames().iter().flat_map(|frame| modulate(&mut transmitter, frame)).collect();
+    let heard = samples.len() / FRAMES * frames;
+    samples[heard..].fill(0.0);
+    WhiteNoise::for_snr(20.0, carrier_amplitude(BAND), BAND, Signal::real(BAND.sample_rate_hz()))
+        .add_to(&mut samples, &mut line::random(&[4]));
+    let (size, mut receiver) = (samples.len(), Receiver::new(&config));
+    let run = move || {
+        let events = [receiver.push(&samples), receiver.finish()];
+        assert_eq!(events.iter().flatten().filter(|event| event.rejection().is_none()).count(), frames);
+    };
+    Workload { size, run: Box::new(run) }
+}
+
+/// Counted in input samples.
+fn resample(from: Signal) -> Workload {
+    const SAMPLES: usize = 1 << 18;
+    let (mut random, mut output) = (line::random(&[5]), Vec::new());
+    let input: Vec<f32> = (0..SAMPLES * from.components()).map(|_| random.random()).collect();
+    let mut converter = Converter::new(from, Signal::real(BAND.sample_rate_hz()), &PhyConfig::new(BAND).occupied_hz())
+        .expect("both streams cover the band");
+    let run = move || {
+        for chunk in input.chunks(1 << 14) {
+            output.clear();
+            converter.process(chunk, black_box(&mut output));
+        }
+    };
+    Workload { size: SAMPLES, run: Box::new(run) }
+}

@@ -1,0 +1,21 @@
+//! A software-defined G3-PLC (ITU-T G.9903) power-line modem.
+//!
+//! [`phy`] holds the transmitter and the receiver. The `g3plc` program, which runs them on files
+//! and pipes and measures them, is described in the README.
+
+mod capture;
+mod cli;
+mod dsp;
+mod fec;
+mod flow;
+mod lab;
+mod line;
+pub mod phy;
+mod report;
+mod stop;
+#[cfg(test)]
+mod testing;
+
+// For this package's own binary and benchmarks; no part of the library's interface.
+#[doc(hidden)]
+pub use self::{cli::main as run_program, lab::workloads};

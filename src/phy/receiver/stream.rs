@@ -1,0 +1,143 @@
+//! Moves the stages along as the samples arrive.
+
+use super::acquisition::{LOOK_BACK, Preamble, acquire};
+use super::detector::Detector;
+use super::frame::FrameReader;
+use super::grid::MAX_DRIFT;
+use super::history::History;
+use super::reception::Reception;
+use super::{Rejection, RxEvent, RxFrame, Setup};
+use crate::dsp::lanes::Isa;
+use crate::phy::timing::{FFT_SIZE, PREAMBLE, PREFIX};
+use crate::phy::{Header, PayloadShape};
+
+/// Input is taken in slices of this size, which stay in the fastest cache from stage to stage.
+const SLICE: usize = 16 * FFT_SIZE;
+
+/// A [`Stream`], whatever its instruction set.
+pub trait Streaming: Send + Sync {
+    fn push(&mut self, samples: &[f32]) -> Vec<RxEvent>;
+    fn finish(&mut self) -> Vec<RxEvent>;
+}
+
+/// What the receiver waits for.
+enum State<I: Isa> {
+    Preamble,
+    Header(Preamble),
+    Payload(Header, Box<Reception<I>>),
+}
+
+pub struct Stream<I: Isa> {
+    history: History,
+    detector: Detector<I>,
+    reader: FrameReader<I>,
+    state: State<I>,
+    /// No preamble may begin before this place.
+    free_from: i64,
+    /// Where the input ended, once it has.
+    input_end: Option<i64>,
+}
+
+impl<I: Isa> Streaming for Stream<I> {
+    fn push(&mut self, samples: &[f32]) -> Vec<RxEvent> {
+        let mut events = Vec::new();
+        for slice in samples.chunks(SLICE) {
+            self.history.push(slice);
+            while self.advance(&mut events) {}
+            // The search stands still during a frame, so this keeps the frame's samples too.
+            self.history.release_before(self.detector.earliest_start() - 2 * LOOK_BACK);
+        }
+        events
+    }
+
+    fn finish(&mut self) -> Vec<RxEvent> {
+        let (end, mut events) = (self.history.pushed(), Vec::new());
+        self.input_end = Some(end);
+        while self.detector.earliest_start() < end - PREAMBLE as i64 / 2 || !matches!(self.state, State::Preamble) {
+            events.extend(self.push(&[0.0; 4 * FFT_SIZE]));
+        }
+        self.history.restart();
+        self.detector.restart_at(0);
+        (self.free_from, self.input_end) = (i64::MIN, None);
+        events
+    }
+}
+
+impl<I: Isa> Stream<I> {
+    pub(super) fn new(setup: &Setup) -> Self {
+        Self {
+            history: History::new(),
+            detector: Detector::new(setup.config),
+            reader: FrameReader::new(setup.config, setup.keep_raw),
+            state: State::Preamble,
+            free_from: i64::MIN,
+            input_end: None,
+        }
+    }
+
+    /// Takes one step. False if that needs more samples.
+    fn advance(&mut self, events: &mut Vec<RxEvent>) -> bool {
+        let end = match &self.state {
+            State::Preamble => return self.search(),
+            State::Header(preamble) => self.end_of(preamble, None),
+            State::Payload(header, reception) => self.end_of(&reception.preamble, header.shape()),
+        };
+        if self.history.end() < end + MAX_DRIFT {
+            return false;
+        }
+        match std::mem::replace(&mut self.state, State::Preamble) {
+            State::Preamble => {}
+            State::Header(preamble) => events.extend(self.read_header(preamble, end)),
+            State::Payload(header, mut reception) => events.push(self.read_payload(header, &mut reception, end)),
+        }
+        true
+    }
+
+    fn end_of(&self, preamble: &Preamble, payload: Option<&PayloadShape>) -> i64 {
+        preamble.tuning.origin + self.reader.config.frame_samples(payload) as i64
+    }
+
+    fn search(&mut self) -> bool {
+        let Some(candidate) = self.detector.next_candidate(&self.history) else { return false };
+        let carriers = self.reader.config.sent_carriers().count();
+        let found = acquire(&candidate, &self.history, &mut self.reader.demodulator, carriers);
+        if let Some(preamble) = found.filter(|preamble| preamble.tuning.origin >= self.free_from) {
+            self.free_from = preamble.tuning.origin + PREAMBLE as i64;
+            self.state = State::Header(preamble);
+        }
+        true
+    }
+
+    fn read_header(&mut self, preamble: Preamble, end: i64) -> Option<RxEvent> {
+        match self.reader.read_header(preamble, &self.history) {
+            Ok((header, reception)) => {
+                self.state = State::Payload(header, Box::new(reception));
+                None
+            }
+            Err(reason) => {
+                let start_sample = preamble.tuning.origin as f64 + preamble.strongest_path;
+                Some(RxEvent::BadHeader { start_sample, reason: self.blame(reason, end) })
+            }
+        }
+    }
+
+    fn read_payload(&mut self, header: Header, reception: &mut Reception<I>, end: i64) -> RxEvent {
+        let frame = self.reader.read_rest(header, reception, &self.history);
+        // A frame that decoded, and that nothing disturbed, hides no other. Any other frame may, so
+        // the search goes on from its preamble.
+        if frame.psdu.is_ok() && reception.is_undisturbed() {
+            self.free_from = end - PREAMBLE as i64 / 2;
+            self.detector.restart_at(self.free_from);
+        }
+        RxEvent::Frame(RxFrame { psdu: frame.psdu.map_err(|reason| self.blame(reason, end)), ..frame })
+    }
+
+    /// Why the part of a frame that should end at `end` failed.
+    fn blame(&self, reason: Rejection, end: i64) -> Rejection {
+        if self.input_end.is_some_and(|input_end| input_end < end - PREFIX as i64) {
+            Rejection::Truncated
+        } else {
+            reason
+        }
+    }
+}

@@ -1,0 +1,4 @@
+//! Pictures of results.
+
+pub mod ber;
+pub mod chart;

@@ -1,0 +1,8 @@
+//! The `g3plc` program, run as a user runs it.
+
+mod ber;
+mod captures;
+mod frames;
+mod program;
+mod refusals;
+mod surroundings;

@@ -1,0 +1,101 @@
+//! Bad input gets one line that names the cause, and status 2.
+
+use crate::program::Folder;
+
+#[test]
+fn bad_files() {
+    let folder = Folder::new();
+    folder.run(
+        "g3plc tx --hex 01 -o good.wav; g3plc tx --hex 01 -o good.sigmf-meta
+         head -c 30 good.wav > header.wav; head -c 44 good.wav > bare.wav; : > empty.f32; mkdir folder
+         head -c 60 good.sigmf-meta > cut.sigmf-meta; cp good.sigmf-meta lonely.sigmf-meta
+         cp good.sigmf-meta odd.sigmf-meta; head -c 4001 good.sigmf-data > odd.sigmf-data
+         sed s/rf32_le/f13/ good.sigmf-meta > type.sigmf-meta; cp good.sigmf-data raw.f32
+         echo '<html><body>Not found</body></html>' | tee page.wav > page.sigmf-meta",
+    );
+    for (input, cause) in [
+        ("missing.wav", "missing.wav: No such file"),
+        ("$'two\\nlines'", "two\\nlines"),
+        ("folder", "directory"),
+        ("empty.f32 --rate 400k", "empty"),
+        ("-", "empty"),
+        ("header.wav", "cut short inside its WAV header"),
+        ("bare.wav", "cut short by"),
+        ("page.wav", "not a WAV file"),
+        ("cut.sigmf-meta", "cut short"),
+        ("odd.sigmf-meta", "middle of a sample"),
+        ("lonely.sigmf-meta", "lonely.sigmf-data: No such file"),
+        ("type.sigmf-meta", "\"f13\" is not a SigMF datatype"),
+        ("page.sigmf-meta", "not SigMF"),
+        ("raw.f32", "give --rate"),
+        ("raw.f32 --rate 48k", "too low for the band"),
+        ("raw.f32 --rate 1e15", "above the limit"),
+        ("raw.f32 --rate 400k --format f13", "sample type"),
+        ("good.wav --band fcc", "too low for the band"),
+        ("good.wav --channel 1", "no channel 1"),
+        ("good.wav --centre 60k", "these are real"),
+        ("good.wav --duration -1", "above 0"),
+    ] {
+        folder.refuses(&format!("g3plc rx {input}"), cause);
+    }
+    folder.refuses("g3plc channel good.sigmf-data --snr 3 -o ./good.sigmf-meta", "overwrite the input");
+}
+
+#[test]
+fn bad_frames_leave_the_old_file_alone() {
+    let folder = Folder::new();
+    folder.write("kept.wav", "precious");
+    for (flags, cause) in [
+        ("--random 134", "too long: 134 bytes"),
+        ("--hex ''", "empty"),
+        ("--hex abc", "odd number"),
+        ("--hex 0z", "not a hex digit"),
+        ("", "--hex"),
+        ("--hex 01 --mask 23-54", "too few carriers"),
+        ("--hex 01 --mask 5", "bins 23-58"),
+        ("--hex 01 --mode 16qam", "only fcc"),
+        ("--hex 01 --mode qam", "choose from robust"),
+        ("--hex 01 --tone-map 0", "too few data carriers"),
+        ("--hex 01 --tone-map 1ff", "beyond the 6 groups"),
+        ("--hex 01 --rate 96k", "too low for the band"),
+        ("--hex 01 --rate 96k --centre 200k", "too low for the band"),
+        ("--hex 01 --rate 192000.5", "whole"),
+        ("--hex 01 --format i8", "WAV holds only"),
+        ("--hex 01 --group-gains -3,0", "needs 6 gains"),
+        ("--hex 01 --syncp $ROOT/tests/formats/syncp-1.toml", "give --band cenelec-b"),
+    ] {
+        folder.refuses(&format!("g3plc tx {flags} -o kept.wav"), cause);
+    }
+    assert_eq!((folder.names(), folder.read("kept.wav")), (vec!["kept.wav".into()], b"precious".into()));
+    folder.refuses("g3plc tx --hex 01 -o nowhere/frame.wav", "nowhere/frame.wav");
+    folder.refuses("g3plc tx --hex 01 -o /dev/full", "No space left");
+}
+
+#[test]
+fn bad_tables() {
+    let folder = Folder::new();
+    for (text, cause) in [
+        ("version = 2\nnew = 1", "version 2"),
+        ("version = 1\nband = 'cenelec-a'\nphases = [1, 2]", "needs 36"),
+        ("version = 1\nband = 'cenelec-a'\nphase = []", "line 3"),
+    ] {
+        folder.write("table.toml", text);
+        folder.refuses("g3plc tx --hex 01 --syncp table.toml -o frame.wav", cause);
+    }
+}
+
+#[test]
+fn bad_sweeps() {
+    for (flags, cause) in [
+        ("--snr 0:0:5", "step is 0"),
+        ("--snr 5:1:0", "leads away"),
+        ("--snr 1 --frames 0", "--frames"),
+        ("--snr 1 --threads 0", "--threads"),
+        ("--snr 1 --bytes 300", "too long"),
+        ("--snr 1 --plot ber.jpg", ".png or .svg"),
+        ("--snr 1 --plot nowhere/ber.png", "nowhere/ber.png"),
+        ("--snr 1 --json --csv", "give --csv a file"),
+    ] {
+        Folder::new().refuses(&format!("g3plc ber {flags}"), cause);
+    }
+}
