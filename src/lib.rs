@@ -5,14 +5,17 @@
 
 mod capture;
 mod cli;
+mod device;
 mod dsp;
 mod fec;
 mod flow;
 mod lab;
 mod line;
 pub mod phy;
+mod port;
 mod report;
 mod stop;
+mod sync;
 #[cfg(test)]
 mod testing;
 

@@ -13,8 +13,6 @@ pub struct Hints {
     /// From 0.
     pub channel: Option<usize>,
     pub swap_iq: bool,
-    /// Read no more than this.
-    pub duration_s: Option<f64>,
 }
 
 /// What a file says about itself.

@@ -4,9 +4,10 @@ mod atomic;
 mod description;
 mod encoding;
 mod reader;
+mod recorder;
 mod sigmf;
 pub mod syncp;
-mod text;
+pub mod text;
 mod wav;
 mod writer;
 
@@ -17,6 +18,8 @@ pub use self::atomic::{check_writable, write_file};
 pub use self::description::Hints;
 pub use self::encoding::Format;
 pub use self::reader::{CaptureReader, InputReport};
+pub use self::recorder::{Annotator, Recorder, record};
+pub use self::sigmf::Annotation;
 pub use self::writer::{CaptureWriter, OutputSettings};
 
 /// A file, or `-` for standard input or output.
@@ -66,7 +69,7 @@ pub enum Fault {
 }
 
 /// Names the file that a fault belongs to.
-trait At<T> {
+pub trait At<T> {
     fn at(self, location: impl Into<Location>) -> Result<T, CaptureError>;
 }
 

@@ -36,7 +36,6 @@ pub struct CaptureReader {
     input: Bytes,
     description: Description,
     interpretation: Interpretation,
-    max_samples: u64,
     buffer: Vec<u8>,
     /// Bytes at the start of the buffer that did not make a whole sample.
     leftover: usize,
@@ -59,8 +58,6 @@ impl CaptureReader {
         };
         let mut interpretation = description.interpret(hints).at(location)?;
         interpretation.notes.extend(notes);
-        let max_samples =
-            hints.duration_s.map_or(u64::MAX, |seconds| (seconds * interpretation.signal.rate_hz).ceil() as u64);
         Ok(Self {
             location: files[0].clone(),
             files,
@@ -68,7 +65,6 @@ impl CaptureReader {
             buffer: vec![0; CHUNK_BYTES.max(description.columns * description.encoding.bytes)],
             description,
             interpretation,
-            max_samples,
             leftover: 0,
             report: InputReport::default(),
         })
@@ -96,10 +92,10 @@ impl CaptureReader {
     pub fn read(&mut self) -> Result<Option<Vec<f32>>, CaptureError> {
         let Description { encoding, columns, .. } = self.description;
         let sample_bytes = columns * encoding.bytes;
-        if self.report.samples >= self.max_samples || !self.fill(sample_bytes).at(&self.location)? {
+        if !self.fill(sample_bytes).at(&self.location)? {
             return Ok(None);
         }
-        let count = ((self.leftover / sample_bytes) as u64).min(self.max_samples - self.report.samples) as usize;
+        let count = self.leftover / sample_bytes;
         let mut values = Vec::with_capacity(count * columns);
         encoding.decode(&self.buffer[..count * sample_bytes], &mut values);
         self.buffer.copy_within(count * sample_bytes..self.leftover, 0);

@@ -19,7 +19,24 @@ struct Metadata {
     #[serde(default)]
     captures: Vec<Capture>,
     #[serde(skip_deserializing)]
-    annotations: [(); 0],
+    annotations: Vec<Annotation>,
+}
+
+/// A stretch of a recording, and what is in it.
+#[derive(Debug, Clone, Serialize)]
+pub struct Annotation {
+    #[serde(rename = "core:sample_start")]
+    pub start: u64,
+    #[serde(rename = "core:sample_count")]
+    pub count: u64,
+    #[serde(rename = "core:freq_lower_edge")]
+    pub low_hz: f64,
+    #[serde(rename = "core:freq_upper_edge")]
+    pub high_hz: f64,
+    #[serde(rename = "core:label")]
+    pub label: String,
+    #[serde(rename = "core:comment")]
+    pub comment: String,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -86,7 +103,12 @@ pub fn read_description(meta: &Path) -> Result<Description, Fault> {
     })
 }
 
-pub fn metadata(signal: Signal, sample_type: SampleType, description: &str) -> Result<Vec<u8>, Fault> {
+pub fn metadata(
+    signal: Signal,
+    sample_type: SampleType,
+    description: &str,
+    annotations: &[Annotation],
+) -> Result<Vec<u8>, Fault> {
     if sample_type.encoding.bytes == 3 {
         return Err(Fault::Unclear("SigMF has no 24-bit type: choose another --format".into()));
     }
@@ -98,8 +120,11 @@ pub fn metadata(signal: Signal, sample_type: SampleType, description: &str) -> R
         recorder: concat!("g3plc ", env!("CARGO_PKG_VERSION")),
         description: description.to_owned(),
     };
-    let metadata =
-        Metadata { global, captures: vec![Capture { start: 0, centre_hz: signal.centre_hz }], annotations: [] };
+    let metadata = Metadata {
+        global,
+        captures: vec![Capture { start: 0, centre_hz: signal.centre_hz }],
+        annotations: annotations.to_vec(),
+    };
     let mut text = serde_json::to_vec_pretty(&metadata).map_err(std::io::Error::from)?;
     text.push(b'\n');
     Ok(text)

@@ -25,24 +25,37 @@ pub fn read_text(path: &Path) -> Result<String, Fault> {
     Ok(text.replace("\r\n", "\n").replace('\r', "\n"))
 }
 
-/// Reads a TOML file of the given `kind`, whose `version` key may be at most `newest`.
-pub fn parse_versioned_toml<T: DeserializeOwned>(path: &Path, kind: &str, newest: u32) -> Result<T, Fault> {
+/// The number of the line that byte `offset` of `text` is in.
+pub fn line_of(text: &str, offset: usize) -> usize {
+    1 + text.bytes().take(offset).filter(|&byte| byte == b'\n').count()
+}
+
+fn parse_toml<T: DeserializeOwned>(text: &str, kind: &str) -> Result<T, Fault> {
+    toml::from_str(text).map_err(|error| {
+        let line = line_of(text, error.span().map_or(0, |span| span.start));
+        Fault::Malformed(format!("line {line} of the {kind}: {}", error.message()))
+    })
+}
+
+/// The text of a TOML file of the given `kind`, whose `version` key may be at most `newest`.
+pub fn read_versioned_toml(path: &Path, kind: &str, newest: u32) -> Result<String, Fault> {
     #[derive(Deserialize)]
     struct Versioned {
         version: u32,
     }
-    let text = read_text(path)?;
-    let explain = |error: toml::de::Error| {
-        let line =
-            1 + text.bytes().take(error.span().map_or(0, |span| span.start)).filter(|&byte| byte == b'\n').count();
-        Fault::Malformed(format!("line {line} of the {kind}: {}", error.message()))
-    };
-    // The version first: a newer file's unknown keys are not the user's mistake.
-    let Versioned { version } = toml::from_str(&text).map_err(explain)?;
-    if !(1..=newest).contains(&version) {
-        return Err(Fault::Malformed(format!("the {kind} has version {version}, and this g3plc reads 1 to {newest}")));
+    // A no-break space, as text copied from a page has, is meant as a space.
+    let text = read_text(path)?.replace('\u{a0}', " ");
+    match parse_toml::<Versioned>(&text, kind)?.version {
+        version if (1..=newest).contains(&version) => Ok(text),
+        version => {
+            Err(Fault::Malformed(format!("the {kind} has version {version}, and this g3plc reads 1 to {newest}")))
+        }
     }
-    toml::from_str(&text).map_err(explain)
+}
+
+/// The version is checked first: a newer file's unknown keys are not the user's mistake.
+pub fn parse_versioned_toml<T: DeserializeOwned>(path: &Path, kind: &str, newest: u32) -> Result<T, Fault> {
+    parse_toml(&read_versioned_toml(path, kind, newest)?, kind)
 }
 
 fn decode(bytes: Vec<u8>) -> String {

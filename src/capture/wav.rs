@@ -62,8 +62,9 @@ impl<R: Read> WavReader<R> {
             match id {
                 b"RIFF" => self.padding = 4,
                 b"data" => {
-                    // A recorder that was killed leaves zero.
-                    self.remaining = (length != 0 && length != UNKNOWN_LENGTH).then_some(length.into());
+                    // A recorder that was killed leaves zero, and sox writes 2^31 or more into a pipe.
+                    let is_unknown = matches!(length, 0 | 0x7FFF_E000..);
+                    self.remaining = (!is_unknown).then_some(length.into());
                     return Ok(true);
                 }
                 b"fmt " | b"auxi" => {

@@ -46,6 +46,11 @@ impl OutputSettings {
                 Err(Fault::Unclear("that would be a SigMF archive: name it .sigmf-meta, for a pair of files".into()))
             }
             (Some(Format::Sigmf), ..) => Ok(Container::Sigmf(Pair::named(path))),
+            (_, _, kind @ ("flac" | "mp3" | "ogg" | "aif" | "aiff" | "au" | "csv" | "npy" | "mat")) => {
+                Err(Fault::Unclear(format!(
+                    "g3plc does not write .{kind}: choose .wav, .sigmf-meta, or a raw type such as .f32"
+                )))
+            }
             _ => Ok(Container::Raw),
         }
     }
@@ -108,7 +113,7 @@ impl CaptureWriter {
             Container::Wav => header = wav::header(signal, encoding, samples).at(&location)?,
             Container::Sigmf(Pair { meta, data }) => {
                 let sample_type = SampleType { encoding, complex: signal.centre_hz.is_some() };
-                sigmf_meta = Some((meta, sigmf::metadata(signal, sample_type, description).at(&location)?));
+                sigmf_meta = Some((meta, sigmf::metadata(signal, sample_type, description, &[]).at(&location)?));
                 location = Location::File(data);
             }
         }
@@ -120,6 +125,19 @@ impl CaptureWriter {
             Self { location, file, signal, encoding, is_wav, sigmf_meta, numbers: 0, clipped: 0, bytes: header };
         writer.flush()?;
         Ok(writer)
+    }
+
+    pub fn signal(&self) -> Signal {
+        self.signal
+    }
+
+    pub fn location(&self) -> &Location {
+        &self.location
+    }
+
+    /// How many have been written.
+    pub fn samples(&self) -> u64 {
+        self.numbers / self.signal.components() as u64
     }
 
     pub fn write(&mut self, values: &[f32]) -> Result<(), CaptureError> {

@@ -4,11 +4,10 @@ use std::io;
 use std::path::PathBuf;
 
 use clap::Args;
-use indicatif::{ProgressBar, ProgressStyle};
 use serde::Serialize;
 
-use super::options::{PhyOptions, ReceiverName};
-use super::output::{counted, note, print, print_json, rounded};
+use super::options::{PhyOptions, ReceiverOptions};
+use super::output::{counted, note, print, print_json, progress_bar, rounded};
 use super::values::{self, Sweep};
 use super::{Failure, Outcome};
 use crate::capture;
@@ -50,9 +49,8 @@ pub struct Arguments {
     /// The groups of tones that carry data [default: all]
     #[arg(long, value_name = "HEX", value_parser = values::tone_map)]
     tone_map: Option<ToneMap>,
-    /// How hard to try
-    #[arg(long, value_enum, ignore_case = true, default_value = "fast")]
-    receiver: ReceiverName,
+    #[command(flatten)]
+    receiver: ReceiverOptions,
     /// Fixes every count, whatever the number of threads
     #[arg(long, default_value = "1", value_parser = values::whole(0..=u64::MAX))]
     seed: u64,
@@ -105,6 +103,9 @@ pub fn run(arguments: &Arguments, stop: &Stop) -> Result<Outcome, Failure> {
     if prints_csv && arguments.json {
         return Err("--json and --csv cannot both go to standard output: give --csv a file".into());
     }
+    if csv_file.is_some() && csv_file == arguments.plot.as_deref() {
+        return Err("--csv and --plot name the same file".into());
+    }
     csv_file.map(capture::check_writable).transpose()?;
     arguments.plot.as_deref().map(chart::check_path).transpose()?;
 
@@ -113,7 +114,7 @@ pub fn run(arguments: &Arguments, stop: &Stop) -> Result<Outcome, Failure> {
         shapes.iter().flat_map(|&shape| arguments.snr.0.iter().map(move |&snr_db| (shape, snr_db))).collect();
     let mut csv = String::new();
     let points = measure(&bench, &wanted, arguments.limit(), stop, |point, is_first| {
-        let line = PointLine::new(&config, point, arguments.receiver);
+        let line = PointLine::new(&config, point, arguments.receiver.name());
         let rows = line.to_csv(is_first)?;
         csv += &format!("{rows}\n");
         if arguments.json {
@@ -147,10 +148,7 @@ pub fn measure(
     mut show: impl FnMut(&Point, bool) -> io::Result<()>,
 ) -> Result<Vec<Point>, Failure> {
     const STEPS: f64 = 1000.0;
-    let style = ProgressStyle::with_template("{bar:30} {percent:>3} %, {eta} left  {msg}")?;
-    let bar = ProgressBar::new(wanted.len() as u64 * STEPS as u64)
-        .with_style(style)
-        .with_finish(indicatif::ProgressFinish::AndClear);
+    let bar = progress_bar(wanted.len() as u64 * STEPS as u64)?;
     let mut points = Vec::new();
     for &(shape, snr_db) in wanted {
         let point = bench.measure(shape, snr_db, limit, stop, |counts| {
@@ -198,12 +196,12 @@ struct PointLine {
 }
 
 impl PointLine {
-    fn new(config: &PhyConfig, &Point { shape, snr_db, counts }: &Point, receiver: ReceiverName) -> Self {
+    fn new(config: &PhyConfig, &Point { shape, snr_db, counts }: &Point, receiver: &'static str) -> Self {
         let (fer, ber) = (counts.fer(), counts.ber());
         Self {
             band: config.band().name(),
             mode: shape.mode.name(),
-            receiver: receiver.name(),
+            receiver,
             psdu_bytes: shape.psdu_bytes,
             snr_db,
             ebn0_db: rounded(snr_db + eb_n0_above_snr_db(config, &shape), 3),

@@ -59,7 +59,7 @@ pub fn run(arguments: &Arguments, stop: &Stop) -> Result<Outcome, Failure> {
     if stop.is_requested() {
         return Ok(Outcome::Done);
     }
-    let choice = choose_tones(&config, &probe.carrier_snr_db, &CURVES.map(|curve| curve.0), TARGET_FER)?;
+    let choice = choose_tones(&config, &probe.carrier_snr_db, Mode::DIFFERENTIAL, TARGET_FER)?;
     say(&format!("\n{}", carrier_chart(&probe.carrier_snr_db, choice.tone_map)))?;
     say(&format!("3. The most throughput for at most {} % lost frames, by those SNRs:", TARGET_FER * 100.0))?;
     play("adapted", choice.mode, choice.tone_map)?;

@@ -2,13 +2,21 @@
 
 mod bench;
 mod ber;
+mod calibrate;
 mod channel;
 mod demo;
+mod devices;
+mod frames;
+mod linktest;
+mod monitor;
 mod options;
 mod output;
+mod run;
 mod rx;
 mod tx;
 mod values;
+#[cfg(unix)]
+mod wire;
 
 use std::error::Error;
 use std::process::{self, ExitCode};
@@ -18,7 +26,6 @@ use clap::error::ErrorKind;
 use clap::{Parser, Subcommand};
 
 use self::output::note;
-use crate::capture::{CaptureError, Fault};
 use crate::flow::{self, FlowError};
 use crate::stop::Stop;
 
@@ -38,6 +45,13 @@ enum Command {
     Channel(channel::Arguments),
     Ber(ber::Arguments),
     Bench(bench::Arguments),
+    Run(run::Arguments),
+    Devices(devices::Arguments),
+    Calibrate(calibrate::Arguments),
+    Linktest(linktest::Arguments),
+    Monitor(monitor::Arguments),
+    #[cfg(unix)]
+    Wire(wire::Arguments),
 }
 
 /// How a command ends when nothing went wrong.
@@ -86,6 +100,13 @@ fn run(command: Command) -> Result<Outcome, Failure> {
         Command::Channel(arguments) => channel::run(&arguments, &stop),
         Command::Ber(arguments) => ber::run(&arguments, &stop),
         Command::Bench(arguments) => bench::run(&arguments, &stop),
+        Command::Run(arguments) => run::run(&arguments, &stop),
+        Command::Devices(arguments) => devices::run(&arguments),
+        Command::Calibrate(arguments) => calibrate::run(&arguments, &stop),
+        Command::Linktest(arguments) => linktest::run(&arguments, &stop),
+        Command::Monitor(arguments) => monitor::run(&arguments, &stop),
+        #[cfg(unix)]
+        Command::Wire(arguments) => wire::run(&arguments, &stop),
     }
 }
 
@@ -119,14 +140,16 @@ fn usage_line(error: &clap::Error) -> String {
     let text = error.to_string();
     let lines =
         text.lines().map(str::trim).take_while(|line| !line.starts_with("Usage:") && !line.starts_with("For more"));
-    lines.filter(|line| !line.is_empty()).collect::<Vec<_>>().join(" ").trim_start_matches("error: ").to_owned()
+    lines
+        .filter(|line| !line.is_empty() && !line.starts_with("tip: to pass"))
+        .collect::<Vec<_>>()
+        .join(" ")
+        .trim_start_matches("error: ")
+        .to_owned()
 }
 
 fn is_closed_pipe(failure: &(dyn Error + 'static)) -> bool {
-    let error = match (failure.downcast_ref(), failure.downcast_ref()) {
-        (Some(FlowError::Capture(CaptureError { fault: Fault::Io(error), .. })), _)
-        | (_, Some(CaptureError { fault: Fault::Io(error), .. })) => Some(error),
-        _ => failure.downcast_ref::<io::Error>(),
-    };
-    error.is_some_and(|error| error.kind() == io::ErrorKind::BrokenPipe)
+    matches!(failure.downcast_ref(), Some(FlowError::Port(error)) if error.is_closed_pipe())
+        || failure.downcast_ref().is_some_and(crate::port::PortError::is_closed_pipe)
+        || failure.downcast_ref().is_some_and(|error: &io::Error| error.kind() == io::ErrorKind::BrokenPipe)
 }

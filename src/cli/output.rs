@@ -3,7 +3,11 @@
 use std::fmt::Display;
 use std::io::{self, Write};
 
+use indicatif::style::TemplateError;
+use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use serde::Serialize;
+
+use crate::device::Counters;
 
 /// Prints one line of results. Unlike `println!`, it reports a closed pipe and does not panic.
 pub fn print(line: impl Display) -> io::Result<()> {
@@ -41,4 +45,41 @@ pub fn rounded(value: impl Into<f64>, places: i32) -> f64 {
 /// "1 frame", "2 frames".
 pub fn counted(count: u64, noun: &str) -> String {
     format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
+}
+
+/// A bar on standard error that vanishes when it is done, and shows only on a terminal.
+pub fn progress_bar(length: u64) -> Result<ProgressBar, TemplateError> {
+    let style = ProgressStyle::with_template("{bar:30} {percent:>3} %, {eta} left  {msg}")?;
+    Ok(ProgressBar::new(length).with_style(style).with_finish(ProgressFinish::AndClear))
+}
+
+/// The arguments of this process, as they could be typed again.
+pub fn command_line() -> String {
+    let is_plain = |word: &str| {
+        !word.is_empty() && word.chars().all(|character| character.is_alphanumeric() || "-_=:,./".contains(character))
+    };
+    let quote =
+        |word: &str| if is_plain(word) { format!(" {word}") } else { format!(" '{}'", word.replace('\'', "'\\''")) };
+    std::env::args_os().skip(1).fold("g3plc".into(), |line, word| line + &quote(&word.to_string_lossy()))
+}
+
+pub const CUT_OFF: &str = "the input has sound below 20 kHz but none in the band: a sound server or the card resamples from 48 kHz. \
+                           Raise the server's rate, or open the card itself: see g3plc devices";
+
+/// Says what the device counted, if there was one.
+pub fn note_health(counters: Option<Counters>) {
+    counters.into_iter().for_each(note);
+}
+
+pub fn note_clipping(clipped: u64) {
+    if clipped > 0 {
+        note(format_args!("{} clipped: lower the level, or choose --format f32", counted(clipped, "value")));
+    }
+}
+
+/// Explains why nothing of `what` was heard.
+pub fn note_silence(what: &str, is_cut_off: bool) {
+    let causes =
+        "check the cable, the levels, --channel, --band and --mask, and that nothing on the way resamples to 48 kHz";
+    note(format_args!("no frame of {what} was heard: {}", if is_cut_off { CUT_OFF } else { causes }));
 }

@@ -54,29 +54,30 @@ pub fn snr_db(text: &str) -> Result<f64, String> {
 #[derive(Debug, Clone)]
 pub struct Bytes(pub Vec<u8>);
 
-/// Hex digits, with any spaces, colons, commas or `0x` among them.
-fn hex_digits(text: &str) -> Result<String, String> {
+/// Groups of hex digits between spaces, colons or commas, each with or without `0x`.
+fn hex_groups(text: &str) -> Result<Vec<&str>, String> {
     let groups = text.split(|character: char| character.is_whitespace() || ":,-_".contains(character));
-    let digits: String =
+    let groups: Vec<&str> =
         groups.map(|group| group.strip_prefix("0x").or(group.strip_prefix("0X")).unwrap_or(group)).collect();
-    match digits.chars().find(|digit| !digit.is_ascii_hexdigit()) {
+    match groups.iter().flat_map(|group| group.chars()).find(|digit| !digit.is_ascii_hexdigit()) {
         Some(wrong) => Err(format!("{wrong:?} is not a hex digit")),
-        None => Ok(digits),
+        None => Ok(groups),
     }
 }
 
 pub fn hex_bytes(text: &str) -> Result<Bytes, String> {
-    hex::decode(hex_digits(text)?)
-        .map(Bytes)
-        .map_err(|_| "it has an odd number of hex digits, and each byte takes two".into())
+    let decode = |group| {
+        hex::decode(group).map_err(|_| format!("{group:?} has an odd number of hex digits, and each byte takes two"))
+    };
+    Ok(Bytes(hex_groups(text)?.into_iter().map(decode).collect::<Result<Vec<_>, _>>()?.concat()))
 }
 
 pub fn hex_u16(text: &str) -> Result<u16, String> {
-    u16::from_str_radix(&hex_digits(text)?, 16).map_err(|_| "it must be 1 to 4 hex digits".into())
+    u16::from_str_radix(&hex_groups(text)?.concat(), 16).map_err(|_| "it must be 1 to 4 hex digits".into())
 }
 
 pub fn tone_map(text: &str) -> Result<ToneMap, String> {
-    u32::from_str_radix(&hex_digits(text)?, 16)
+    u32::from_str_radix(&hex_groups(text)?.concat(), 16)
         .map(ToneMap::from_bits)
         .map_err(|_| "it must be 1 to 6 hex digits".into())
 }
@@ -139,7 +140,7 @@ mod tests {
         for text in ["01abFF", "01 ab ff", "0x01abff", "01:AB:FF", "0x01, 0xab, 0xff\n"] {
             assert_eq!(hex_bytes(text).unwrap().0, [1, 0xAB, 0xFF], "{text}");
         }
-        assert!(hex_bytes("abc").is_err() && hex_bytes("0g").is_err());
+        assert!(hex_bytes("abc").is_err() && hex_bytes("0g").is_err() && hex_bytes("1,2").is_err());
     }
 
     #[test]

@@ -8,8 +8,9 @@
 use std::fmt;
 use std::ops::RangeInclusive;
 
-use super::mixer::{DcBlocker, Mixer};
-use super::resampler::Resampler;
+use super::hum::HumCanceller;
+use super::mixer::Mixer;
+use super::resampler::{Resampler, in_millihertz};
 
 /// Beyond this the filter alone would break the memory limit.
 const MAX_RATE_HZ: f64 = 20e9;
@@ -38,10 +39,21 @@ impl Signal {
         if self.centre_hz.is_some() { 2 } else { 1 }
     }
 
-    /// The least rate at which a stream of this kind holds `band_hz`.
-    fn least_rate_hz(self, band_hz: &RangeInclusive<f64>) -> f64 {
+    /// Whether a stream of this kind can hold `band_hz`.
+    pub fn check_covers(self, band_hz: &RangeInclusive<f64>) -> Result<(), RateError> {
         let (low, high, centre) = (*band_hz.start(), *band_hz.end(), self.centre_hz.unwrap_or(0.0));
-        2.0 * ((high - centre).max(centre - low) + MIN_MARGIN * (high - low))
+        let least_hz = (2.0 * ((high - centre).max(centre - low) + MIN_MARGIN * (high - low))).ceil();
+        match self.rate_hz {
+            rate_hz if rate_hz > MAX_RATE_HZ => Err(RateError::TooHigh(rate_hz)),
+            rate_hz if rate_hz >= least_hz => Ok(()),
+            _ => Err(RateError::TooLow { signal: self, band_hz: band_hz.clone(), least_hz }),
+        }
+    }
+
+    /// How many samples of `other` it takes to last as long as `samples` of this stream.
+    pub fn resampled_len(self, samples: u64, other: Self) -> u64 {
+        (u128::from(samples) * u128::from(in_millihertz(other.rate_hz))).div_ceil(in_millihertz(self.rate_hz).into())
+            as u64
     }
 
     /// How far from the band's middle the nearest image of the band begins.
@@ -66,7 +78,7 @@ impl fmt::Display for Signal {
 #[derive(Debug, Clone, PartialEq, thiserror::Error)]
 pub enum RateError {
     #[error(
-        "the sample rate is too low for the band: {signal} cannot cover {:.1} to {:.1} kHz, which takes a rate of at least {least_hz:.0} Hz",
+        "the sample rate is too low for the band: {signal} cannot cover {:.1} to {:.1} kHz, which takes a rate of at least {least_hz:.0} Hz (is --band right?)",
         band_hz.start() / 1e3, band_hz.end() / 1e3
     )]
     TooLow { signal: Signal, band_hz: RangeInclusive<f64>, least_hz: f64 },
@@ -75,21 +87,24 @@ pub enum RateError {
 }
 
 /// Time 0 of the output is time 0 of the input, and the band keeps its amplitude.
+#[derive(Clone)]
 pub struct Converter {
     from: Signal,
     route: Route,
 }
 
+#[derive(Clone)]
 enum Route {
     Copy,
     Real(Resampler),
     Shifted(Box<Shifted>),
 }
 
+#[derive(Clone)]
 struct Shifted {
     from: Signal,
     to: Signal,
-    blockers: [DcBlocker; 2],
+    cancellers: [HumCanceller; 2],
     down: Mixer,
     resamplers: [Resampler; 2],
     up: Mixer,
@@ -97,14 +112,7 @@ struct Shifted {
 
 impl Converter {
     pub fn new(from: Signal, to: Signal, band_hz: &RangeInclusive<f64>) -> Result<Self, RateError> {
-        for signal in [from, to] {
-            let least_hz = signal.least_rate_hz(band_hz).ceil();
-            if signal.rate_hz > MAX_RATE_HZ {
-                return Err(RateError::TooHigh(signal.rate_hz));
-            } else if !(least_hz..).contains(&signal.rate_hz) {
-                return Err(RateError::TooLow { signal, band_hz: band_hz.clone(), least_hz });
-            }
-        }
+        from.check_covers(band_hz).and(to.check_covers(band_hz))?;
         let (width, middle) = (band_hz.end() - band_hz.start(), (band_hz.start() + band_hz.end()) / 2.0);
         let resampler = |edge: f64, image: f64| {
             let skirt = (SKIRT * width).min((image - edge) / 8.0);
@@ -120,18 +128,13 @@ impl Converter {
             Route::Shifted(Box::new(Shifted {
                 from,
                 to,
-                blockers: [DcBlocker::new(from.rate_hz), DcBlocker::new(from.rate_hz)],
+                cancellers: [HumCanceller::new(from.rate_hz), HumCanceller::new(from.rate_hz)],
                 down: Mixer::new(-offset(from)),
                 resamplers: [resampler.clone(), resampler],
                 up: Mixer::new(offset(to)),
             }))
         };
         Ok(Self { from, route })
-    }
-
-    /// Whether the output equals the input.
-    pub fn is_copy(&self) -> bool {
-        matches!(self.route, Route::Copy)
     }
 
     /// The kind of stream that goes in.
@@ -178,7 +181,7 @@ impl Shifted {
             None => [input.iter().map(|sample| 2.0 * sample).collect(), vec![0.0; input.len()]],
             Some(_) => [0, 1].map(|plane| {
                 let mut values: Vec<f32> = input.as_chunks::<2>().0.iter().map(|pair| pair[plane]).collect();
-                self.blockers[plane].remove(&mut values);
+                self.cancellers[plane].remove(&mut values);
                 values
             }),
         };

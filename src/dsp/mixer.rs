@@ -1,4 +1,4 @@
-//! Frequency shifts and DC removal for I/Q samples, held as one slice of I and one of Q.
+//! Frequency shifts for I/Q samples, held as one slice of I and one of Q.
 
 use std::f64::consts::TAU;
 
@@ -10,6 +10,7 @@ use super::lanes::vectorised;
 const PERIOD: usize = 512;
 
 /// Shifts a stream in frequency. The phase of a sample depends only on its place in the stream.
+#[derive(Clone)]
 pub struct Mixer {
     cycles_per_sample: f64,
     cosines: Vec<f32>,
@@ -39,33 +40,6 @@ impl Mixer {
             );
             (in_phase, quadrature) = (&mut in_phase[count..], &mut quadrature[count..]);
             self.place += count as u64;
-        }
-    }
-}
-
-/// Removes the DC of one channel. In I/Q samples it would be a tone in the middle of the band.
-#[derive(Clone)]
-pub struct DcBlocker {
-    /// The mean is of this many samples: of all so far at first, so that it settles at once.
-    span: f64,
-    seen: f64,
-    mean: f64,
-}
-
-impl DcBlocker {
-    /// A notch 1.6 Hz wide, which even a carrier at the centre frequency barely feels.
-    const MEMORY_S: f64 = 0.1;
-
-    pub fn new(rate_hz: f64) -> Self {
-        Self { span: Self::MEMORY_S * rate_hz, seen: 0.0, mean: 0.0 }
-    }
-
-    pub fn remove(&mut self, samples: &mut [f32]) {
-        for sample in samples {
-            self.seen = (self.seen + 1.0).min(self.span);
-            let (value, share) = (f64::from(*sample), 1.0 / self.seen);
-            self.mean = self.mean * (1.0 - share) + value * share;
-            *sample = (value - self.mean) as f32;
         }
     }
 }

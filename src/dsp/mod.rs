@@ -3,6 +3,7 @@
 pub mod band_stop;
 pub mod converter;
 pub mod decibel;
+mod hum;
 pub mod lanes;
 mod mixer;
 mod resampler;

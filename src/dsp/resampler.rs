@@ -16,7 +16,7 @@ const PHASES_PER_CYCLE: f64 = 256.0;
 const MAX_EXACT_TAPS: u64 = 1 << 16;
 
 /// Rates are exact to a thousandth of a hertz.
-fn in_millihertz(rate_hz: f64) -> u64 {
+pub fn in_millihertz(rate_hz: f64) -> u64 {
     (rate_hz * 1e3).round() as u64
 }
 

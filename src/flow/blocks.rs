@@ -1,14 +1,17 @@
 //! The blocks: two sources, a filter, the receiver and two sinks.
 
+use std::sync::{Arc, Mutex};
 use std::task::Poll;
 
 use crossbeam_channel::Sender;
 use futuresdr::runtime::dev::prelude::*;
 
-use super::feed::Feed;
+use super::feed::{Inlet, Outlet};
 use crate::dsp::converter::Converter;
-use crate::line::NoisyLine;
-use crate::phy::{Frame, Receiver, RxEvent, Transmitter};
+use crate::line::Line;
+use crate::phy::{Frame, OwnFrames, Receiver, RxEvent, Transmitter};
+use crate::stop::Stop;
+use crate::sync::Locked;
 
 /// The most that a block makes in one go, in numbers.
 const BATCH: usize = 1 << 15;
@@ -43,12 +46,12 @@ impl Backlog {
 pub struct SampleSource {
     #[output]
     output: DefaultCpuWriter<f32>,
-    feed: Feed<Vec<f32>>,
+    feed: Outlet<Vec<f32>>,
     backlog: Backlog,
 }
 
 impl SampleSource {
-    pub fn new(feed: Feed<Vec<f32>>) -> Self {
+    pub fn new(feed: Outlet<Vec<f32>>) -> Self {
         Self { output: Default::default(), feed, backlog: Backlog::default() }
     }
 }
@@ -56,62 +59,72 @@ impl SampleSource {
 impl Kernel for SampleSource {
     async fn work(&mut self, io: &mut WorkIo, _: &mut MessageOutputs, _: &mut BlockMeta) -> Result<()> {
         if let Some(buffer) = self.backlog.drain_into(&mut self.output) {
-            match self.feed.poll() {
+            match self.feed.poll_receive() {
                 Poll::Ready(Some(samples)) => (*buffer, io.call_again) = (samples, true),
                 Poll::Ready(None) => io.finished = true,
-                Poll::Pending => io.block_on(self.feed.ready()),
+                Poll::Pending => io.block_on(self.feed.arrival()),
             }
         }
         Ok(())
     }
 }
 
-/// Sends frames, each followed by a gap.
+/// What to send. Times are in samples at the band's own rate.
+pub struct FrameSchedule {
+    pub transmitter: Transmitter,
+    /// Each must be one that the transmitter accepts.
+    pub frames: Box<dyn Iterator<Item = Frame> + Send>,
+    /// A factor on all samples.
+    pub gain: f32,
+    /// Where the next frame starts.
+    pub start: u64,
+    /// Silence after each frame.
+    pub gap: u64,
+    /// Is told of each frame, so that its echo can be recognised.
+    pub log: Option<Arc<Mutex<OwnFrames>>>,
+}
+
+impl FrameSchedule {
+    pub fn new(transmitter: Transmitter, frames: Box<dyn Iterator<Item = Frame> + Send>) -> Self {
+        Self { transmitter, frames, gain: 1.0, start: 0, gap: 0, log: None }
+    }
+}
+
+/// Sends frames, with silence before and between them.
 #[derive(Block)]
 pub struct TransmitterBlock {
     #[output]
     output: DefaultCpuWriter<f32>,
-    transmitter: Transmitter,
-    frames: Box<dyn Iterator<Item = Frame> + Send>,
-    gain: f32,
-    gap_samples: u64,
-    /// What is left of the current gap.
-    silence: u64,
+    schedule: FrameSchedule,
+    /// Samples so far.
+    position: u64,
+    /// Makes it end after the current frame.
+    end: Stop,
     backlog: Backlog,
 }
 
 impl TransmitterBlock {
-    pub fn new(
-        transmitter: Transmitter,
-        frames: Box<dyn Iterator<Item = Frame> + Send>,
-        gain: f32,
-        gap_samples: u64,
-    ) -> Self {
-        Self {
-            output: Default::default(),
-            transmitter,
-            frames,
-            gain,
-            gap_samples,
-            silence: 0,
-            backlog: Backlog::default(),
-        }
+    pub fn new(schedule: FrameSchedule, end: Stop) -> Self {
+        Self { output: Default::default(), schedule, position: 0, end, backlog: Backlog::default() }
     }
 }
 
 impl Kernel for TransmitterBlock {
     async fn work(&mut self, io: &mut WorkIo, _: &mut MessageOutputs, _: &mut BlockMeta) -> Result<()> {
         let Some(buffer) = self.backlog.drain_into(&mut self.output) else { return Ok(()) };
-        io.call_again = true;
-        if self.silence > 0 {
-            buffer.resize(self.silence.min(BATCH as u64) as usize, 0.0);
-            self.silence -= buffer.len() as u64;
-        } else if let Some(frame) = self.frames.next() {
-            buffer.extend(self.transmitter.modulate(&frame)?.iter().map(|sample| sample * self.gain));
-            self.silence = self.gap_samples;
-        } else {
-            io.finished = true;
+        let FrameSchedule { transmitter, frames, gain, start, gap, log } = &mut self.schedule;
+        if self.end.is_requested() {
+            buffer.clear();
+        } else if self.position < *start {
+            buffer.resize((*start - self.position).min(BATCH as u64) as usize, 0.0);
+        } else if let Some(frame) = frames.next() {
+            let header = frame.header(transmitter.config())?;
+            log.iter().for_each(|log| log.with(|log| log.note(*start, header, &frame)));
+            buffer.extend(transmitter.modulate(&frame)?.iter().map(|sample| sample * *gain));
+            *start += buffer.len() as u64 + *gap;
         }
+        self.position += buffer.len() as u64;
+        (io.call_again, io.finished) = (true, buffer.is_empty());
         Ok(())
     }
 }
@@ -138,13 +151,15 @@ impl Process for Converter {
     }
 }
 
-impl Process for NoisyLine {
+impl Process for Line {
     fn process(&mut self, input: &[f32], output: &mut Vec<f32>) -> usize {
         self.carry(input, output);
         input.len()
     }
 
-    fn finish(&mut self, _: &mut Vec<f32>) {}
+    fn finish(&mut self, output: &mut Vec<f32>) {
+        Line::finish(self, output);
+    }
 }
 
 /// Runs a [`Process`]: the resampler, or a model of the line.
@@ -259,33 +274,43 @@ impl Kernel for EventSink {
     }
 }
 
-/// Hands samples to another thread, and closes the channel after the last.
+/// Hands whole samples to another thread, and closes the channel after the last.
 #[derive(Block)]
 pub struct SampleSink {
     #[input]
     input: DefaultCpuReader<f32>,
-    sender: Option<Sender<Vec<f32>>>,
+    inlet: Option<Inlet<Vec<f32>>>,
+    components: usize,
 }
 
 impl SampleSink {
-    pub fn new(sender: Sender<Vec<f32>>) -> Self {
-        Self { input: Default::default(), sender: Some(sender) }
+    pub fn new(inlet: Inlet<Vec<f32>>, components: usize) -> Self {
+        Self { input: Default::default(), inlet: Some(inlet), components }
     }
 }
 
 impl Kernel for SampleSink {
     async fn work(&mut self, io: &mut WorkIo, _: &mut MessageOutputs, _: &mut BlockMeta) -> Result<()> {
-        io.finished = self.input.finished();
-        let samples = self.input.slice().to_vec();
-        if !samples.is_empty() {
-            self.input.consume(samples.len());
-            io.finished |= self.sender.as_ref().is_none_or(|sender| sender.send(samples).is_err());
+        let (ended, values) = (self.input.finished(), self.input.slice());
+        let count = values.len() - values.len() % self.components;
+        match self
+            .inlet
+            .as_ref()
+            .filter(|_| count > 0)
+            .map(|inlet| (inlet.poll_send(|| values[..count].to_vec()), inlet))
+        {
+            None => io.finished = ended,
+            Some((Poll::Pending, inlet)) => io.block_on(inlet.room()),
+            Some((Poll::Ready(is_open), _)) => {
+                self.input.consume(count);
+                io.finished = ended || !is_open;
+            }
         }
         Ok(())
     }
 
     async fn deinit(&mut self, _: &mut MessageOutputs, _: &mut BlockMeta) -> Result<()> {
-        self.sender = None;
+        self.inlet = None;
         Ok(())
     }
 }

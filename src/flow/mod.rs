@@ -2,26 +2,25 @@
 //! imports FutureSDR.
 //!
 //! Streams carry `f32`; I and Q alternate. The blocks only move data, and leave the signal
-//! processing to the core. Files and pipes are read and written on other threads, behind bounded
-//! channels, so that the one thread that runs all blocks never waits for a disk.
+//! processing to the core. Files and devices are read and written on other threads, behind bounded
+//! channels, so that the one thread that runs all blocks never waits for one.
 
 mod blocks;
 mod feed;
-mod graphs;
+pub mod file;
+mod graph;
 mod runtime;
 
-pub use self::graphs::{FrameSchedule, exchange, filter, receive, transmit};
+pub use self::blocks::FrameSchedule;
+pub use self::graph::{Graph, Tap, Watch};
 pub use self::runtime::{foreign_variables, isolate};
-use crate::capture::CaptureError;
-use crate::dsp::converter::RateError;
+use crate::port::PortError;
 
 /// Why a flowgraph did not run to its end.
 #[derive(Debug, thiserror::Error)]
 pub enum FlowError {
     #[error(transparent)]
-    Capture(#[from] CaptureError),
-    #[error(transparent)]
-    Rate(#[from] RateError),
+    Port(#[from] PortError),
     #[error("the flowgraph failed: {0}")]
     Runtime(String),
 }

@@ -4,26 +4,20 @@
 use std::ffi::OsString;
 use std::path::Path;
 use std::sync::Once;
-use std::time::Duration;
 use std::{env, panic};
 
-use crossbeam_channel::{Receiver, RecvTimeoutError};
 use futuresdr::runtime::scheduler::SmolScheduler;
-use futuresdr::runtime::{Flowgraph, Runtime, config};
+use futuresdr::runtime::{Flowgraph, RunningFlowgraph, Runtime, config};
 
 use tempfile::TempDir;
 
 use super::FlowError;
-use crate::stop::Stop;
 
 /// Each connection holds this much: enough to make switches between blocks rare.
 const BUFFER_BYTES: u64 = 128 << 10;
 
 /// Messages that may wait at a block. Each block's inbox is allocated whole.
 const INBOX_MESSAGES: u64 = 256;
-
-/// How soon a request to stop is noticed while nothing arrives.
-const STOP_POLL: Duration = Duration::from_millis(50);
 
 /// The environment variables that FutureSDR would read. It panics on a bad value, and none of them
 /// means anything to this program.
@@ -74,36 +68,10 @@ pub fn new_graph() -> Result<Flowgraph, FlowError> {
     Ok(Flowgraph::new())
 }
 
-/// Runs `graph`, and hands what its sink sends to `consume`, on the calling thread: at once, and
-/// several items together where several are waiting.
-///
-/// `end_source` must make the graph's source finish. It is called once `stop` is requested, and
-/// what is under way then still arrives; or once `consume` fails, and the rest is dropped.
-pub fn run<T, E: From<FlowError>>(
-    graph: Flowgraph,
-    results: Receiver<T>,
-    stop: &Stop,
-    end_source: impl Fn(),
-    mut consume: impl FnMut(Vec<T>) -> Result<(), E>,
-) -> Result<(), E> {
+/// Starts `graph`, which runs for as long as the runtime is kept.
+pub fn start(graph: Flowgraph) -> Result<(Runtime<SmolScheduler>, RunningFlowgraph), FlowError> {
     // Two workers would fight over a spin lock, and be slower than one.
     let runtime = Runtime::with_scheduler(SmolScheduler::new(1, false));
-    let running = runtime.start(graph).map_err(FlowError::from)?;
-    let mut outcome = Ok(());
-    while outcome.is_ok() {
-        if stop.is_requested() {
-            end_source();
-        }
-        match results.recv_timeout(STOP_POLL) {
-            Ok(item) => {
-                outcome = consume(std::iter::once(item).chain(results.try_iter().take(results.len())).collect())
-            }
-            Err(RecvTimeoutError::Timeout) => {}
-            Err(RecvTimeoutError::Disconnected) => break,
-        }
-    }
-    end_source();
-    drop(results);
-    let finished = running.wait().map_err(FlowError::from);
-    outcome.and(finished.map(drop).map_err(E::from))
+    let running = runtime.start(graph)?;
+    Ok((runtime, running))
 }

@@ -10,12 +10,11 @@ use rand::RngExt;
 use rayon::prelude::*;
 
 use super::counts::Counts;
+use super::judge::Judge;
 use crate::dsp::converter::Signal;
 use crate::dsp::decibel;
 use crate::line::{self, WhiteNoise};
-use crate::phy::{
-    DataFrame, PayloadShape, PhyConfig, Receiver, RxEvent, Transmitter, carrier_amplitude, count_wrong_copies,
-};
+use crate::phy::{DataFrame, PayloadShape, PhyConfig, Receiver, RxEvent, Transmitter};
 use crate::stop::Stop;
 
 /// Noise alone before a frame, in samples. The receiver is not told how much.
@@ -103,13 +102,14 @@ struct Link {
     config: PhyConfig,
     transmitter: Transmitter,
     receiver: Receiver,
+    judge: Judge,
     line: Vec<f32>,
 }
 
 impl Link {
     fn new(config: &PhyConfig) -> Self {
-        let (transmitter, receiver) = (Transmitter::new(config), Receiver::keeping_raw_payloads(config));
-        Self { config: config.clone(), transmitter, receiver, line: Vec::new() }
+        let (transmitter, receiver) = (Transmitter::new(config), Receiver::with_details(config));
+        Self { config: config.clone(), transmitter, receiver, judge: Judge::new(config), line: Vec::new() }
     }
 
     fn trial(&mut self, shape: &PayloadShape, snr_db: f64, seed: u64, number: u64) -> Counts {
@@ -125,34 +125,10 @@ impl Link {
         self.line.resize(random.random_range(LEAD), 0.0);
         self.line.extend(samples.iter().map(|sample| sample * polarity));
         self.line.extend([0.0; TRAIL]);
-        WhiteNoise::for_snr(snr_db, carrier_amplitude(band), band, Signal::real(band.sample_rate_hz()))
-            .add_to(&mut self.line, &mut random);
+        WhiteNoise::for_snr(snr_db, band, Signal::real(band.sample_rate_hz())).add_to(&mut self.line, &mut random);
 
         let mut events = self.receiver.push(&self.line);
         events.extend(self.receiver.finish());
-        self.judge(&events, &psdu, shape)
-    }
-
-    fn judge(&mut self, events: &[RxEvent], sent: &[u8], shape: &PayloadShape) -> Counts {
-        let frames = || events.iter().filter_map(RxEvent::frame);
-        let delivered = || frames().filter_map(|frame| frame.psdu.as_deref().ok());
-        let mut counts = Counts {
-            frames: 1,
-            frame_errors: u64::from(delivered().all(|psdu| psdu != sent)),
-            undetected: u64::from(delivered().any(|psdu| psdu != sent)),
-            bits: 8 * sent.len() as u64,
-            ..Counts::default()
-        };
-        match frames().find(|frame| frame.header.shape() == Some(shape)).and_then(|frame| frame.raw.as_ref()) {
-            Some(raw) => {
-                counts.bit_errors =
-                    raw.psdu.iter().zip(sent).map(|(heard, sent)| u64::from((heard ^ sent).count_ones())).sum();
-                counts.uncoded_bits = raw.copies.len() as u64;
-                counts.uncoded_bit_errors =
-                    count_wrong_copies(&raw.copies, &self.transmitter.coded_bits(sent, shape)) as u64;
-            }
-            None => (counts.missed, counts.bit_errors) = (1, counts.bits / 2),
-        }
-        Counts { bit_errors_squared: counts.bit_errors * counts.bit_errors, ..counts }
+        self.judge.judge(&events.iter().filter_map(RxEvent::frame).collect::<Vec<_>>(), &psdu, shape)
     }
 }

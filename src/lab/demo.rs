@@ -5,9 +5,9 @@ use std::f32::consts::TAU;
 use rand::RngExt;
 
 use crate::dsp::converter::Signal;
-use crate::flow::{self, FlowError, FrameSchedule};
-use crate::line::{self, NoisyLine, WhiteNoise};
-use crate::phy::{Band, DataFrame, Frame, PayloadShape, PhyConfig, RxEvent, Transmitter, carrier_amplitude};
+use crate::flow::{FlowError, FrameSchedule, Graph};
+use crate::line::{self, Line, LineSpec};
+use crate::phy::{Band, DataFrame, Frame, PayloadShape, PhyConfig, Receiver, RxEvent, Transmitter};
 use crate::stop::Stop;
 
 pub const BAND: Band = Band::CenelecA;
@@ -45,10 +45,18 @@ pub fn play_round(shape: PayloadShape, seed: u64, stop: &Stop) -> Result<Round, 
     let frame =
         move |psdu| Frame::from(DataFrame { tone_map: Some(shape.tone_map), ..DataFrame::new(shape.mode, psdu) });
     let frames = Box::new(psdus.clone().into_iter().map(frame));
-    let schedule = FrameSchedule { transmitter: Transmitter::new(&config), frames, gain: 1.0, gap_samples: 2224 };
-    let noise = WhiteNoise::for_snr(SNR_DB, carrier_amplitude(BAND), BAND, Signal::real(BAND.sample_rate_hz()));
-    let events =
-        flow::exchange(schedule, NoisyLine::with_taps(notch(), noise, random), RECORDING_RATE_HZ, &config, stop)?;
+    let spec = LineSpec { taps: notch(), snr_db: Some(SNR_DB), ..LineSpec::default() };
+
+    let mut graph = Graph::new(&config)?;
+    let sent = graph.transmitter(FrameSchedule { gap: 2224, ..FrameSchedule::new(Transmitter::new(&config), frames) });
+    let impaired = graph.filter(sent, Line::new(&spec, BAND, sent.signal, random))?;
+    let recorded = graph.resample(impaired, Signal::real(RECORDING_RATE_HZ))?;
+    graph.receiver(recorded, Receiver::new(&config))?;
+    let mut events = Vec::new();
+    graph.run(stop, |more| {
+        events.extend(more);
+        Ok::<_, FlowError>(())
+    })?;
 
     let heard: Vec<_> = events.iter().filter_map(RxEvent::frame).collect();
     let delivered = heard.iter().filter(|frame| frame.psdu.as_ref().is_ok_and(|psdu| psdus.contains(psdu))).count();

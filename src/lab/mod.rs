@@ -1,7 +1,11 @@
-//! Measurements of the modem: error rates and speed.
+//! Measurements of the modem: error rates, speed, and real paths.
 
 pub mod ber;
+pub mod calibration;
 pub mod counts;
 pub mod demo;
+mod judge;
+pub mod linktest;
+pub mod session;
 pub mod theory;
 pub mod workloads;

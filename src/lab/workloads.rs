@@ -11,7 +11,7 @@ use crate::fec::convolutional;
 use crate::fec::reed_solomon::ReedSolomon;
 use crate::fec::viterbi::{self, Level};
 use crate::line::{self, WhiteNoise};
-use crate::phy::{Band, DataFrame, Frame, Mode, PhyConfig, Receiver, Transmitter, carrier_amplitude};
+use crate::phy::{Band, DataFrame, Frame, Mode, PhyConfig, Receiver, Transmitter};
 
 const BAND: Band = Band::CenelecA;
 
@@ -114,8 +114,7 @@ fn receive(frames: usize) -> Workload {
         longest_dqpsk_frames().iter().flat_map(|frame| modulate(&mut transmitter, frame)).collect();
     let heard = samples.len() / FRAMES * frames;
     samples[heard..].fill(0.0);
-    WhiteNoise::for_snr(20.0, carrier_amplitude(BAND), BAND, Signal::real(BAND.sample_rate_hz()))
-        .add_to(&mut samples, &mut line::random(&[4]));
+    WhiteNoise::for_snr(20.0, BAND, Signal::real(BAND.sample_rate_hz())).add_to(&mut samples, &mut line::random(&[4]));
     let (size, mut receiver) = (samples.len(), Receiver::new(&config));
     let run = move || {
         let events = [receiver.push(&samples), receiver.finish()];

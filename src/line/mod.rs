@@ -6,7 +6,7 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 
 use crate::dsp::converter::Signal;
 use crate::dsp::decibel;
-use crate::phy::Band;
+use crate::phy::{Band, carrier_amplitude};
 
 /// The generator behind everything random. Its sequence for a seed is the same on every machine.
 pub type Random = Xoshiro256PlusPlus;
@@ -24,12 +24,12 @@ pub struct WhiteNoise {
 
 impl WhiteNoise {
     /// The noise in `signal` whose power in one FFT bin of `band` is `snr_db` below that of a
-    /// carrier with the peak amplitude `carrier`.
-    pub fn for_snr(snr_db: f64, carrier: f32, band: Band, signal: Signal) -> Self {
+    /// carrier at the transmitter's default level.
+    pub fn for_snr(snr_db: f64, band: Band, signal: Signal) -> Self {
         // Real noise spreads over half the rate and a carrier has half its peak power; for I/Q both
         // double, and each component has half of the noise.
         let bins = signal.rate_hz / band.spacing_hz() * signal.components() as f64 / 4.0;
-        Self { deviation: carrier * (bins / decibel::power(snr_db)).sqrt() as f32 }
+        Self { deviation: carrier_amplitude(band) * (bins / decibel::power(snr_db)).sqrt() as f32 }
     }
 
     pub fn add_to(self, samples: &mut [f32], random: &mut Random) {
@@ -39,34 +39,63 @@ impl WhiteNoise {
     }
 }
 
-/// A line with a notch and white noise.
-pub struct NoisyLine {
-    taps: Vec<f32>,
+/// What a line does, in this order.
+#[derive(Debug, Clone, Default)]
+pub struct LineSpec {
+    /// Whole samples.
+    pub delay: usize,
+    /// An impulse response; empty for none.
+    pub taps: Vec<f32>,
+    /// What a frame at the transmitter's default level gets, where the taps have unit gain.
+    pub snr_db: Option<f64>,
+    /// On signal and noise alike.
+    pub attenuation_db: f64,
+    /// The receiver's input cannot exceed this.
+    pub clip: Option<f32>,
+}
+
+pub struct Line {
+    /// Each tap that is not zero, and how far into `recent` it reads.
+    taps: Vec<(usize, f32)>,
     /// The input that the taps still reach.
     recent: Vec<f32>,
-    noise: WhiteNoise,
+    noise: Option<WhiteNoise>,
+    gain: f32,
+    clip: f32,
     random: Random,
 }
 
-impl NoisyLine {
-    /// A line that passes every frequency alike.
-    pub fn flat(noise: WhiteNoise, random: Random) -> Self {
-        Self::with_taps(vec![1.0], noise, random)
-    }
-
-    /// A line with this impulse response.
-    pub fn with_taps(taps: Vec<f32>, noise: WhiteNoise, random: Random) -> Self {
-        Self { recent: vec![0.0; taps.len() - 1], taps, noise, random }
+impl Line {
+    pub fn new(spec: &LineSpec, band: Band, signal: Signal, random: Random) -> Self {
+        let (taps, components) = (if spec.taps.is_empty() { &[1.0][..] } else { &spec.taps }, signal.components());
+        Self {
+            taps: (0..).step_by(components).zip(taps.iter().rev().copied()).filter(|tap| tap.1 != 0.0).collect(),
+            recent: vec![0.0; (spec.delay + taps.len() - 1) * components],
+            noise: spec.snr_db.map(|snr_db| WhiteNoise::for_snr(snr_db, band, signal)),
+            gain: decibel::amplitude(-spec.attenuation_db) as f32,
+            clip: spec.clip.unwrap_or(f32::MAX),
+            random,
+        }
     }
 
     /// Appends as many samples as `input` has.
     pub fn carry(&mut self, input: &[f32], output: &mut Vec<f32>) {
         let start = output.len();
+        output.resize(start + input.len(), 0.0);
+        let output = &mut output[start..];
         self.recent.extend_from_slice(input);
-        let convolve =
-            |window: &[f32]| window.iter().rev().zip(&self.taps).map(|(sample, tap)| sample * tap).sum::<f32>();
-        output.extend(self.recent.windows(self.taps.len()).map(convolve));
+        for &(offset, tap) in &self.taps {
+            output.iter_mut().zip(&self.recent[offset..]).for_each(|(sum, sample)| *sum += tap * sample);
+        }
         self.recent.drain(..input.len());
-        self.noise.add_to(&mut output[start..], &mut self.random);
+        if let Some(noise) = self.noise {
+            noise.add_to(output, &mut self.random);
+        }
+        output.iter_mut().for_each(|sample| *sample = (*sample * self.gain).clamp(-self.clip, self.clip));
+    }
+
+    /// Appends what is still on its way once the input has ended.
+    pub fn finish(&mut self, output: &mut Vec<f32>) {
+        self.carry(&vec![0.0; self.recent.len()], output);
     }
 }

@@ -28,8 +28,8 @@ pub enum PhyError {
     EmptyPsdu,
     #[error("the PSDU is too long: {bytes} bytes, and a {mode} frame on these carriers holds at most {max_bytes}")]
     PsduTooLong { mode: Mode, bytes: usize, max_bytes: usize },
-    #[error("{band} needs {} gains, each from -60 to 20 dB, and these are {gains_db:?}", band.groups())]
-    BadGroupGains { band: Band, gains_db: Vec<f32> },
+    #[error("this band needs {needed} gains, each from -60 to 20 dB, and these are {gains_db:?}")]
+    BadGains { needed: usize, gains_db: Vec<f32> },
     #[error("{band} has {} carriers, and {found} values were given for them", band.carriers())]
     CarrierCount { band: Band, found: usize },
 }

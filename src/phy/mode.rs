@@ -45,6 +45,9 @@ impl Mode {
         Self::Qam16,
     ];
 
+    /// The modes that every G3 device has.
+    pub const DIFFERENTIAL: &[Self] = &[Self::Robust, Self::Dbpsk, Self::Dqpsk, Self::D8psk];
+
     /// The name on the command line, such as `dqpsk`.
     pub fn name(self) -> &'static str {
         match self {
@@ -62,7 +65,7 @@ impl Mode {
 
     /// Whether phases refer to the preamble, with pilots, and not to the symbol before.
     pub fn is_coherent(self) -> bool {
-        !matches!(self, Self::Robust | Self::Dbpsk | Self::Dqpsk | Self::D8psk)
+        !Self::DIFFERENTIAL.contains(&self)
     }
 
     /// Whether a frame in `band` can use this mode.

@@ -10,7 +10,7 @@ use super::coding::{PayloadCoder, encode_header};
 use super::constellation::{self, HALF_TURN, Point};
 use super::section::{Section, SectionCache};
 use super::timing::{FFT_SIZE, PREAMBLE, PREFIX, RAMP, SYMBOL, SYNCP_SYMBOLS, TRAINING_SYMBOLS, symbol_start};
-use super::{Ack, Band, DataHeader, Header, Mode, PayloadShape, PhyConfig, PhyError, ToneMap};
+use super::{Ack, Band, DataHeader, Header, Mode, PhyConfig, PhyError, ToneMap};
 use crate::dsp::band_stop::BandStop;
 use crate::dsp::decibel::amplitude;
 
@@ -98,6 +98,8 @@ pub struct Transmitter {
     header: Section,
     payloads: SectionCache,
     coder: PayloadCoder,
+    group_gains_db: Vec<f32>,
+    pre_emphasis_db: Vec<f32>,
     /// For each carrier, the spectral line that point 0 makes: SYNCP at the carrier's level.
     lines: Vec<Complex32>,
     notch: Option<BandStop>,
@@ -116,11 +118,13 @@ impl Transmitter {
             header: Section::header(config),
             payloads: SectionCache::default(),
             coder: PayloadCoder::new(config),
+            group_gains_db: vec![0.0; config.band().groups()],
+            pre_emphasis_db: vec![0.0; config.band().carriers()],
             lines: Vec::new(),
             notch: (!stop_bands.is_empty()).then(|| BandStop::new(&stop_bands, NOTCH_TAPS)),
             inverse_fft: RealFftPlanner::new().plan_fft_inverse(FFT_SIZE),
         };
-        transmitter.set_levels(|_| 1.0);
+        transmitter.update_lines();
         transmitter
     }
 
@@ -131,19 +135,31 @@ impl Transmitter {
 
     /// Sets the gain of each group of tones, lowest first, for every part of the frames that follow.
     pub fn set_group_gains_db(&mut self, gains_db: &[f32]) -> Result<(), PhyError> {
-        let band = self.config.band();
-        if gains_db.len() != band.groups() || !gains_db.iter().all(|gain| (-60.0..=20.0).contains(gain)) {
-            return Err(PhyError::BadGroupGains { band, gains_db: gains_db.to_vec() });
-        }
-        self.set_levels(|carrier| amplitude(f64::from(gains_db[carrier / band.plan().group_size])) as f32);
+        self.group_gains_db = checked_gains(gains_db, self.config.band().groups())?;
+        self.update_lines();
         Ok(())
     }
 
-    fn set_levels(&mut self, gain: impl Fn(usize) -> f32) {
+    /// Sets a further gain for each carrier, lowest first, which makes up for a coupler's response.
+    pub fn set_pre_emphasis_db(&mut self, gains_db: &[f32]) -> Result<(), PhyError> {
+        self.pre_emphasis_db = checked_gains(gains_db, self.config.band().carriers())?;
+        self.update_lines();
+        Ok(())
+    }
+
+    fn update_lines(&mut self) {
         // A real FFT adds the mirror image, which doubles each line.
-        let level = carrier_amplitude(self.config.band()) / 2.0;
-        let carriers = 0..self.config.band().carriers();
-        self.lines = carriers.map(|carrier| self.config.syncp(carrier) * level * gain(carrier)).collect();
+        let (band, level) = (self.config.band(), carrier_amplitude(self.config.band()) / 2.0);
+        let gain_db =
+            |carrier: usize| self.pre_emphasis_db[carrier] + self.group_gains_db[carrier / band.plan().group_size];
+        self.lines = (0..band.carriers())
+            .map(|carrier| self.config.syncp(carrier) * level * amplitude(gain_db(carrier).into()) as f32)
+            .collect();
+    }
+
+    /// What it was made for.
+    pub fn config(&self) -> &PhyConfig {
+        &self.config
     }
 
     /// The samples of `frame`, from the first of its preamble to the last of its last symbol.
@@ -173,11 +189,11 @@ impl Transmitter {
         }
         Ok(samples)
     }
+}
 
-    /// The coded bits of a payload, before repetition.
-    pub(crate) fn coded_bits(&mut self, psdu: &[u8], shape: &PayloadShape) -> Vec<u8> {
-        self.coder.encode(psdu, shape)
-    }
+fn checked_gains(gains_db: &[f32], needed: usize) -> Result<Vec<f32>, PhyError> {
+    let is_sound = gains_db.len() == needed && gains_db.iter().all(|gain| (-60.0..=20.0).contains(gain));
+    if is_sound { Ok(gains_db.to_vec()) } else { Err(PhyError::BadGains { needed, gains_db: gains_db.to_vec() }) }
 }
 
 /// Turns rows of points into overlapping stretches of signal.

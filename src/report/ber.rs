@@ -63,7 +63,7 @@ pub fn figure(config: &PhyConfig, points: &[Point], axis: Axis, uncoded: bool) -
     }
 }
 
-fn rate_panel(x_label: &str, y_label: &str, series: Vec<Series>) -> Panel {
+pub(super) fn rate_panel(x_label: &str, y_label: &str, series: Vec<Series>) -> Panel {
     let measured = || series.iter().filter(|series| series.stroke != Stroke::Dashed).flat_map(|series| &series.points);
     let least = measured().map(|point| point.1).filter(|&rate| rate > 0.0).fold(0.01, f64::min);
     Panel {

@@ -112,6 +112,15 @@ fn a_frame_that_breaks_off_does_not_hide_the_next() {
 }
 
 #[test]
+fn the_stump_of_a_preamble_does_not_hide_the_next() {
+    let (psdu, samples) = longest_frame(&cenelec_a(), Mode::D8psk, None, 2);
+    for length in (100..3000).step_by(53) {
+        let line = with_noise(&cenelec_a(), [&samples[..length], &samples].concat(), 25.0, 1);
+        assert_eq!(delivered(&receive(&cenelec_a(), &line)), std::slice::from_ref(&psdu), "after {length} samples");
+    }
+}
+
+#[test]
 fn bad_samples_cost_only_the_frame_that_they_hit() {
     let config = cenelec_a();
     let frames: Vec<_> = (0..3).map(|seed| longest_frame(&config, Mode::Dqpsk, None, seed)).collect();

@@ -84,6 +84,26 @@ proptest! {
 }
 
 #[test]
+fn a_comb_of_carriers_repeats_within_the_preamble_but_has_one_start() {
+    for (band, spacing) in
+        [(Band::CenelecA, 2), (Band::CenelecA, 4), (Band::CenelecB, 3), (Band::Fcc, 4), (Band::Arib, 6)]
+    {
+        let masked = band.bins().filter(|bin| (bin - band.bins().start()) % spacing != 0);
+        let config = PhyConfig::new(band).with_mask(ToneMask::from_bins(masked).unwrap()).unwrap();
+        for delay in (0..256).step_by(23) {
+            let line =
+                [vec![0.0; delay], modulate(&config, DataFrame::new(Mode::Dqpsk, random_bytes(20, delay as u64)))]
+                    .concat();
+            let frame = only_frame(&config, &with_noise(&config, line, 20.0, 1));
+            assert!(
+                frame.psdu.is_ok() && (frame.start_sample - delay as f64).abs() < 0.5,
+                "{band} by {spacing}: {frame:?}"
+            );
+        }
+    }
+}
+
+#[test]
 fn the_profiles_do_not_understand_each_other() {
     let current = PhyConfig::new(Band::CenelecA);
     let samples = modulate(&current.clone().with_profile(Profile::Legacy), DataFrame::new(Mode::Dqpsk, [7; 100]));

@@ -9,6 +9,7 @@ use super::demodulator::{Demodulator, Tuning, Twist, normalise};
 use super::detector::{Candidate, TINY_POWER};
 use super::history::History;
 use crate::dsp::lanes::{Isa, Phasors, Reals, vectorised};
+use crate::phy::PhyConfig;
 use crate::phy::timing::FFT_SIZE;
 
 /// What each period of the preamble is, in units of SYNCP. The last is only half there.
@@ -33,6 +34,9 @@ const MAX_SYNCM_AGREEMENT: f32 = 0.3;
 const ECHO_REACH: i64 = 24;
 const ECHO_FLOOR: f32 = 0.15;
 
+/// An alias this high, against the path itself, can win in noise.
+const ALIAS_HEIGHT: f32 = 0.75;
+
 /// A preamble in the stream.
 #[derive(Debug, Clone, Copy)]
 pub struct Preamble {
@@ -50,14 +54,51 @@ struct Match {
     any_line: f32,
 }
 
-/// The preamble near `candidate`, if there is one.
-pub fn acquire<I: Isa>(
+pub struct Acquisition {
+    sent_carriers: usize,
+    /// Where a mask leaves a comb of carriers, SYNCP repeats within its 256 samples, and a path
+    /// shows again at these distances. The first is 0.
+    aliases: Vec<i64>,
+}
+
+impl Acquisition {
+    pub fn new(config: &PhyConfig) -> Self {
+        let (size, sent_carriers) = (FFT_SIZE as i64, config.sent_carriers().count());
+        let turn = |carrier: usize, delay: i64| {
+            Complex32::cis(TAU as f32 * (carrier as i64 * delay % size) as f32 / size as f32)
+        };
+        let height = |delay: i64| {
+            config.sent_carriers().map(|carrier| turn(carrier, delay)).sum::<Complex32>().norm() / sent_carriers as f32
+        };
+        let is_alias = |&delay: &i64| {
+            height(delay) > ALIAS_HEIGHT && height(delay) >= height(delay - 1) && height(delay) > height(delay + 1)
+        };
+        Self { sent_carriers, aliases: (0..size).filter(is_alias).collect() }
+    }
+
+    /// The preamble near `candidate`, if there is one.
+    pub fn acquire<I: Isa>(
+        &self,
+        candidate: &Candidate<I>,
+        history: &History,
+        demodulator: &mut Demodulator<I>,
+    ) -> Option<Preamble> {
+        let (size, half) = (FFT_SIZE as i64, FFT_SIZE as i64 / 2);
+        let (strongest, mean) = vectorised!(I, find_paths(&demodulator.transform.delay_profile(&candidate.carriers)));
+        let paths = self.aliases.iter().map(|alias| ((strongest + alias + half) % size - half, mean));
+        let found = paths.filter_map(|path| match_path(candidate, path, history, demodulator, self.sent_carriers));
+        found.max_by(|a, b| a.1.total_cmp(&b.1)).map(|(preamble, _)| preamble)
+    }
+}
+
+/// The preamble whose strongest path has this delay, and how well its periods are aligned.
+fn match_path<I: Isa>(
     candidate: &Candidate<I>,
+    (strongest, mean): (i64, i64),
     history: &History,
     demodulator: &mut Demodulator<I>,
     sent_carriers: usize,
-) -> Option<Preamble> {
-    let (strongest, mean) = vectorised!(I, find_paths(&demodulator.transform.delay_profile(&candidate.carriers)));
+) -> Option<(Preamble, f32)> {
     let first = candidate.start + strongest - (SLACK * FFT_SIZE) as i64;
     demodulator.tune(Tuning { origin: first, frequency: candidate.frequency, gain: 1.0 });
 
@@ -89,7 +130,17 @@ pub fn acquire<I: Isa>(
         frequency: candidate.frequency + turns_per_period / FFT_SIZE as f64,
         gain,
     };
-    Some(Preamble { tuning, strongest_path: -mean as f64 })
+    // Without the last period, half of which is the header's random data.
+    let alignment = vectorised!(I, {
+        let (mut sum, mut power) = (Phasors::ZERO, Reals::ZERO);
+        for group in 0..groups {
+            let carriers = add_periods(rows_from(period), group, 0..PATTERN.len() - 1);
+            sum += carriers;
+            power += carriers.power();
+        }
+        sum.sum().norm_sqr() / sent_carriers as f32 + power.sum()
+    });
+    Some((Preamble { tuning, strongest_path: -mean as f64 }, alignment))
 }
 
 /// The delay of the strongest path, from -128 to 127, and how much later the paths' mean lies.

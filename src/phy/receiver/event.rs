@@ -2,6 +2,8 @@
 
 use std::fmt;
 
+use num_complex::Complex32;
+
 use crate::phy::Header;
 
 /// What became of one preamble.
@@ -35,6 +37,8 @@ pub struct RxFrame {
     pub psdu: Result<Vec<u8>, Rejection>,
     /// The power of the data and pilot carriers over the noise in their FFT bins.
     pub snr_db: f32,
+    /// The RMS of the payload's signal, in dB against 1.
+    pub level_dbfs: f32,
     /// The SNR of every carrier of the band, lowest first. A masked one has minus infinity.
     pub carrier_snr_db: Vec<f32>,
     /// How much faster the sender's sample clock runs than ours.
@@ -47,16 +51,23 @@ pub struct RxFrame {
     pub corrected_bits: usize,
     /// Bytes that were still wrong after the Viterbi decoder, and that Reed-Solomon corrected.
     pub corrected_bytes: usize,
-    pub(crate) raw: Option<RawPayload>,
+    pub(crate) detail: Option<Box<Detail>>,
 }
 
-/// A payload before anything judged it, for measurements that know what was sent.
-#[derive(Debug, Clone, PartialEq)]
-pub(crate) struct RawPayload {
-    /// The best guess at the PSDU.
+/// What measurements need, and a modem does not.
+#[derive(Debug, Clone, Default, PartialEq)]
+pub(crate) struct Detail {
+    /// The best guess at the PSDU, before anything judged it.
     pub psdu: Vec<u8>,
     /// The soft value of every copy of every coded bit.
     pub copies: Vec<f32>,
+    /// For each carrier, with the frame's delay taken out. One that was sent at the default level
+    /// and arrived unchanged has 1.
+    pub gains: Vec<Complex32>,
+    /// The power of each carrier's noise on that scale.
+    pub noise: Vec<f32>,
+    /// Some of the last symbols' carriers, each over its gain.
+    pub points: Vec<Complex32>,
 }
 
 impl RxFrame {

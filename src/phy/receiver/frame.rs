@@ -1,9 +1,9 @@
 //! The steps from a preamble to a report: read the header, read the payload, measure the line.
 
 use super::acquisition::Preamble;
-use super::decoder::{count_wrong_copies, decode_header, decode_payload};
+use super::decoder::{Decoded, count_wrong_copies, decode_header, decode_payload};
 use super::demodulator::Demodulator;
-use super::event::RawPayload;
+use super::event::Detail;
 use super::history::History;
 use super::reception::{Reception, Source};
 use super::{Rejection, RxFrame};
@@ -11,7 +11,8 @@ use crate::dsp::decibel;
 use crate::dsp::lanes::{Isa, Reals};
 use crate::phy::coding::{PayloadCoder, encode_header};
 use crate::phy::section::{Section, SectionCache};
-use crate::phy::{Header, PhyConfig, ToneMap};
+use crate::phy::timing::FFT_SIZE;
+use crate::phy::{Header, PhyConfig, ToneMap, carrier_amplitude};
 
 /// The least SNR that is reported; the estimate of a dead carrier is zero.
 const MIN_SNR_DB: f32 = -20.0;
@@ -20,18 +21,18 @@ const MIN_SNR_DB: f32 = -20.0;
 pub struct FrameReader<I: Isa> {
     pub config: PhyConfig,
     pub demodulator: Demodulator<I>,
-    keep_raw: bool,
+    with_details: bool,
     header: Section,
     payloads: SectionCache,
     coder: PayloadCoder,
 }
 
 impl<I: Isa> FrameReader<I> {
-    pub fn new(config: &PhyConfig, keep_raw: bool) -> Self {
+    pub fn new(config: &PhyConfig, with_details: bool) -> Self {
         Self {
             config: config.clone(),
             demodulator: Demodulator::new(config),
-            keep_raw,
+            with_details,
             header: Section::header(config),
             payloads: SectionCache::default(),
             coder: PayloadCoder::new(config),
@@ -52,7 +53,7 @@ impl<I: Isa> FrameReader<I> {
         let source = &mut Source { config: &self.config, history, demodulator: &mut self.demodulator };
         reception.retrain(&self.config);
         let Some(shape) = header.shape() else {
-            return report(&self.config, header, reception, Ok(Vec::new()));
+            return report(&self.config, header, reception, Ok(Vec::new()), self.with_details.then(Detail::default));
         };
         if shape.mode.is_coherent() {
             reception.read_training(&self.header, source);
@@ -60,21 +61,14 @@ impl<I: Isa> FrameReader<I> {
         }
         let section = self.payloads.get(&self.config, shape);
         let copies = reception.read_section(section, source);
-        let decoded = decode_payload(&copies, shape, &mut self.coder);
-        let raw_psdu = self.keep_raw.then(|| decoded.psdu.clone());
-        let frame = match decoded.corrections {
-            Ok(corrections) => {
-                reception.learn(section, &corrections.coded);
-                RxFrame {
-                    channel_bits: copies.len(),
-                    corrected_bits: count_wrong_copies(&copies, &corrections.coded),
-                    corrected_bytes: corrections.bytes,
-                    ..report(&self.config, header, reception, Ok(decoded.psdu))
-                }
-            }
-            Err(reason) => report(&self.config, header, reception, Err(reason)),
-        };
-        RxFrame { raw: raw_psdu.map(|psdu| RawPayload { psdu, copies }), ..frame }
+        let Decoded { psdu, corrections } = decode_payload(&copies, shape, &mut self.coder);
+        let (channel_bits, corrected_bits, corrected_bytes) = corrections.as_ref().map_or((0, 0, 0), |corrections| {
+            reception.learn(section, &corrections.coded);
+            (copies.len(), count_wrong_copies(&copies, &corrections.coded), corrections.bytes)
+        });
+        let detail = self.with_details.then(|| Detail { psdu: psdu.clone(), copies, ..Detail::default() });
+        let frame = report(&self.config, header, reception, corrections.map(|_| psdu), detail);
+        RxFrame { channel_bits, corrected_bits, corrected_bytes, ..frame }
     }
 }
 
@@ -84,6 +78,7 @@ fn report<I: Isa>(
     header: Header,
     reception: &mut Reception<I>,
     psdu: Result<Vec<u8>, Rejection>,
+    detail: Option<Detail>,
 ) -> RxFrame {
     let (band, channel) = (config.band(), reception.measure(config));
     let powers = |carrier| (Reals::flat(&channel.signal)[carrier], Reals::flat(&channel.noise)[carrier]);
@@ -91,8 +86,18 @@ fn report<I: Isa>(
     let carrier_snr_db = |carrier| if config.is_sent(carrier) { to_db(powers(carrier)) } else { f32::NEG_INFINITY };
     let active = config.active_carriers(header.shape().map_or(ToneMap::full(band), |shape| shape.tone_map));
     let offsets = reception.tracker.offsets(reception.preamble.tuning.frequency, config.bin(0));
+    // What a carrier of unit amplitude becomes in a row.
+    let (start_sample, scale) = (reception.start_sample(), reception.preamble.tuning.gain * (FFT_SIZE / 2) as f32);
+    let signal: f32 = Reals::flat(&channel.signal).iter().sum();
+    let detail = detail.map(|detail| {
+        let unit = scale * carrier_amplitude(band);
+        let gains = reception.response(config, start_sample).iter().map(|gain| gain / unit).collect();
+        let noise = Reals::flat(&channel.noise)[..band.carriers()].iter().map(|noise| noise / unit / unit).collect();
+        Box::new(Detail { gains, noise, points: reception.last_points(config), ..detail })
+    });
     RxFrame {
-        start_sample: reception.start_sample(),
+        start_sample,
+        level_dbfs: decibel::from_power(f64::from(signal).max(1e-9) / 2.0 / f64::from(scale).powi(2)) as f32,
         samples: config.frame_samples(header.shape()),
         header,
         psdu,
@@ -103,6 +108,6 @@ fn report<I: Isa>(
         channel_bits: 0,
         corrected_bits: 0,
         corrected_bytes: 0,
-        raw: None,
+        detail,
     }
 }

@@ -39,7 +39,7 @@ pub struct Receiver(Box<dyn Streaming>);
 /// How a receiver is to be built.
 struct Setup<'a> {
     config: &'a PhyConfig,
-    keep_raw: bool,
+    with_details: bool,
 }
 
 impl Job for Setup<'_> {
@@ -53,12 +53,12 @@ impl Job for Setup<'_> {
 impl Receiver {
     /// A receiver at the start of a stream.
     pub fn new(config: &PhyConfig) -> Self {
-        with_best_isa(Setup { config, keep_raw: false })
+        with_best_isa(Setup { config, with_details: false })
     }
 
-    /// One whose data frames carry their raw payload.
-    pub(crate) fn keeping_raw_payloads(config: &PhyConfig) -> Self {
-        with_best_isa(Setup { config, keep_raw: true })
+    /// One whose frames carry what measurements need.
+    pub(crate) fn with_details(config: &PhyConfig) -> Self {
+        with_best_isa(Setup { config, with_details: true })
     }
 
     /// Takes the next samples, at any level, and returns the frames that they complete, in the order

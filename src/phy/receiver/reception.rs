@@ -2,6 +2,8 @@
 
 use std::ops::Range;
 
+use num_complex::Complex32;
+
 use super::acquisition::Preamble;
 use super::channel::Channel;
 use super::demapper::{decide, soft_values, trust_in_decisions};
@@ -46,7 +48,7 @@ pub struct Reception<I: Isa> {
     /// What was sent in the first rows of the grid: all that are known so far.
     sent: Vec<Phasors<I>>,
     /// The last of those rows, as points.
-    last_points: Vec<Point>,
+    last_row: Vec<Point>,
     /// The amplitude of the preamble, S1 and S2 over that of the rest.
     boost: f32,
     pub channel: Channel<I>,
@@ -69,7 +71,7 @@ impl<I: Isa> Reception<I> {
         }
         let channel = Channel::estimate(&grid, &sent).with_pooled_noise(source.config);
         let tracker = fit_lines(&grid, &sent, &channel);
-        Self { preamble, grid, sent, last_points: syncp, boost: 1.0, channel, tracker }
+        Self { preamble, grid, sent, last_row: syncp, boost: 1.0, channel, tracker }
     }
 
     /// Reads the symbols of the next section, and returns the soft values of its coded bits.
@@ -118,10 +120,10 @@ impl<I: Isa> Reception<I> {
 
     /// Records that the section just read carried the `coded` bits.
     pub fn learn(&mut self, section: &Section, coded: &[u8]) {
-        let mut points = std::mem::take(&mut self.last_points);
+        let mut points = std::mem::take(&mut self.last_row);
         section.modulate(coded, &mut points);
         extend_with_points(&mut self.sent, &points[section.width..], 1.0);
-        self.last_points = points.split_off(points.len() - section.width);
+        self.last_row = points.split_off(points.len() - section.width);
         self.level_weights(self.grid.rows() - section.symbols..self.grid.rows());
     }
 
@@ -200,6 +202,37 @@ impl<I: Isa> Reception<I> {
         self.channel = measured.clone().with_pooled_noise(config);
         self.tracker = fit_lines(&self.grid, &self.sent, &self.channel);
         measured
+    }
+
+    /// Each carrier's gain as it is at the start of the frame, if that is at `start_sample`.
+    pub fn response(&self, config: &PhyConfig, start_sample: f64) -> Vec<Complex32> {
+        let (slope, at_start) =
+            ((start_sample - self.preamble.tuning.origin as f64) / FFT_SIZE as f64, self.tracker.twist_at(0.0));
+        let twist = Twist { turns: -at_start.turns - slope * config.bin(0) as f64, slope: -at_start.slope - slope };
+        let mut gains = self.channel.gains.clone();
+        twist.remove_from(&mut gains);
+        gains.iter().flat_map(|gains| gains.lanes()).take(config.band().carriers()).collect()
+    }
+
+    /// The carriers of the last rows, each over its gain.
+    pub fn last_points(&self, config: &PhyConfig) -> Vec<Complex32> {
+        const ROWS: usize = 12;
+        let mut points = Vec::new();
+        vectorised!(
+            I,
+            for row in self.grid.rows() - ROWS..self.grid.rows() {
+                for (group, (received, &gain)) in self.grid.row(row).iter().zip(&self.channel.gains).enumerate() {
+                    let lanes = received.against(gain).scale(gain.power().max(f32::MIN_POSITIVE).recip()).lanes();
+                    points.extend(
+                        (group * LANES..)
+                            .zip(lanes)
+                            .filter(|(carrier, _)| config.is_sent(*carrier))
+                            .map(|(_, point)| point),
+                    );
+                }
+            }
+        );
+        points
     }
 
     /// The place of the preamble's first sample in the stream.

@@ -1,6 +1,6 @@
 //! Moves the stages along as the samples arrive.
 
-use super::acquisition::{LOOK_BACK, Preamble, acquire};
+use super::acquisition::{Acquisition, LOOK_BACK, Preamble};
 use super::detector::Detector;
 use super::frame::FrameReader;
 use super::grid::MAX_DRIFT;
@@ -30,6 +30,7 @@ enum State<I: Isa> {
 pub struct Stream<I: Isa> {
     history: History,
     detector: Detector<I>,
+    acquisition: Acquisition,
     reader: FrameReader<I>,
     state: State<I>,
     /// No preamble may begin before this place.
@@ -68,7 +69,8 @@ impl<I: Isa> Stream<I> {
         Self {
             history: History::new(),
             detector: Detector::new(setup.config),
-            reader: FrameReader::new(setup.config, setup.keep_raw),
+            acquisition: Acquisition::new(setup.config),
+            reader: FrameReader::new(setup.config, setup.with_details),
             state: State::Preamble,
             free_from: i64::MIN,
             input_end: None,
@@ -99,10 +101,10 @@ impl<I: Isa> Stream<I> {
 
     fn search(&mut self) -> bool {
         let Some(candidate) = self.detector.next_candidate(&self.history) else { return false };
-        let carriers = self.reader.config.sent_carriers().count();
-        let found = acquire(&candidate, &self.history, &mut self.reader.demodulator, carriers);
+        let found = self.acquisition.acquire(&candidate, &self.history, &mut self.reader.demodulator);
         if let Some(preamble) = found.filter(|preamble| preamble.tuning.origin >= self.free_from) {
-            self.free_from = preamble.tuning.origin + PREAMBLE as i64;
+            // Until its header is good, it may be the stump of a preamble, with a whole one right behind.
+            self.free_from = preamble.tuning.origin + FFT_SIZE as i64 / 2;
             self.state = State::Header(preamble);
         }
         true
@@ -111,6 +113,7 @@ impl<I: Isa> Stream<I> {
     fn read_header(&mut self, preamble: Preamble, end: i64) -> Option<RxEvent> {
         match self.reader.read_header(preamble, &self.history) {
             Ok((header, reception)) => {
+                self.free_from = preamble.tuning.origin + PREAMBLE as i64;
                 self.state = State::Payload(header, Box::new(reception));
                 None
             }

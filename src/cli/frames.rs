@@ -1,0 +1,200 @@
+//! Received frames as rows of a table and as JSON, and their closing summary.
+
+use std::collections::BTreeMap;
+use std::sync::{Arc, Mutex};
+
+use serde::Serialize;
+
+use super::output::{counted, print, rounded};
+use super::{Failure, Outcome};
+use crate::lab::calibration::Profile;
+use crate::phy::{Band, Header, OwnFrames, PhyConfig, Rejection, RxEvent, RxFrame};
+use crate::sync::Locked;
+
+pub struct Printer {
+    band: Band,
+    json: bool,
+    profile: Option<Profile>,
+    own_frames: Option<Arc<Mutex<OwnFrames>>>,
+    pub tally: Tally,
+}
+
+impl Printer {
+    pub fn new(config: &PhyConfig, json: bool, profile: Option<Profile>) -> Self {
+        Self { band: config.band(), json, profile, own_frames: None, tally: Tally::default() }
+    }
+
+    /// Marks the frames that this process sent.
+    pub fn recognising(self, own_frames: Option<Arc<Mutex<OwnFrames>>>) -> Self {
+        Self { own_frames, ..self }
+    }
+
+    pub fn profile_note(&self) -> Option<String> {
+        let dead = self.profile.as_ref()?.dead_bins();
+        dead.bins().next().map(|_| format!("by the profile, bins {dead} are dead on this path"))
+    }
+
+    pub fn print(&mut self, events: &[RxEvent]) -> Result<(), Failure> {
+        let mut lines = Vec::new();
+        for event in events {
+            if let Some(frame) = event.frame() {
+                let own = self.own_frames.as_ref().map(|own| own.with(|own| own.claim(frame)));
+                let line = FrameLine { own, ..FrameLine::new(frame, self.band).calibrated(self.profile.as_ref()) };
+                lines.extend((!self.json && self.tally.headers == 0).then(|| HEADING.into()));
+                lines.push(if self.json { serde_json::to_string(&line)? } else { line.row() });
+            }
+            self.tally.count(event);
+        }
+        // One write for all, which counts where thousands of frames go by in a second.
+        if !lines.is_empty() {
+            print(lines.join("\n"))?;
+        }
+        Ok(())
+    }
+}
+
+#[derive(Default)]
+pub struct Tally {
+    headers: u64,
+    pub decoded: u64,
+    rejected: BTreeMap<Rejection, u64>,
+}
+
+impl Tally {
+    pub fn count(&mut self, event: &RxEvent) {
+        self.headers += u64::from(event.frame().is_some());
+        match event.rejection() {
+            Some(reason) => *self.rejected.entry(reason).or_default() += 1,
+            None => self.decoded += 1,
+        }
+    }
+
+    pub fn outcome(&self) -> Outcome {
+        if self.decoded > 0 { Outcome::Done } else { Outcome::FoundNothing }
+    }
+
+    pub fn summary(&self, seconds: Option<f64>) -> String {
+        let reasons: Vec<String> = self.rejected.iter().map(|(reason, count)| format!("{reason} {count}")).collect();
+        let rejected = match (self.rejected.values().sum::<u64>(), self.decoded) {
+            (0, 0) => "no preamble found (are --band and --mask right?)".into(),
+            (0, _) => "none rejected".into(),
+            (count, _) => format!("{count} rejected ({})", reasons.join(", ")),
+        };
+        let time = seconds.map(|seconds| format!(" in {seconds:.3} s of input")).unwrap_or_default();
+        let hint = if self.headers == 0 && self.rejected.contains_key(&Rejection::HeaderCrc) {
+            "; is --mask right?"
+        } else {
+            ""
+        };
+        format!("{} decoded{time}, {rejected}{hint}", counted(self.decoded, "frame"))
+    }
+}
+
+pub const HEADING: &str =
+    "    time s  type  mode             symbols     map  SNR dB  LQI       level  clock ppm  fixed bits  content";
+
+/// One frame, as `--json` prints it.
+#[derive(Serialize)]
+pub struct FrameLine {
+    time_s: f64,
+    #[serde(rename = "type")]
+    kind: &'static str,
+    band: &'static str,
+    mode: Option<&'static str>,
+    symbols: usize,
+    tone_map: Option<u32>,
+    snr_db: f64,
+    lqi: u8,
+    ok: bool,
+    psdu: Option<String>,
+    reason: Option<&'static str>,
+    #[serde(flatten)]
+    rest: HeaderFields,
+    level_dbfs: f64,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    level_dbuv: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    own: Option<bool>,
+    clock_offset_ppm: f64,
+    carrier_offset_hz: f64,
+    corrected_bits: usize,
+    corrected_bytes: usize,
+    /// Minus infinity, for a masked carrier, becomes null.
+    carrier_snr_db: Vec<f64>,
+}
+
+#[derive(Serialize)]
+#[serde(untagged)]
+enum HeaderFields {
+    Data { blocks: usize, pdc: u8, ack_request: bool },
+    Ack { fcs: String, ssca: bool },
+}
+
+impl FrameLine {
+    pub fn new(frame: &RxFrame, band: Band) -> Self {
+        let shape = frame.header.shape();
+        let (kind, rest) = match frame.header {
+            Header::Data(data) => {
+                ("data", HeaderFields::Data { blocks: data.shape.blocks, pdc: data.pdc, ack_request: data.ack_request })
+            }
+            Header::Ack(ack) => (
+                if ack.positive { "ack" } else { "nack" },
+                HeaderFields::Ack { fcs: format!("{:04x}", ack.fcs), ssca: ack.more_segments },
+            ),
+        };
+        Self {
+            time_s: rounded(frame.start_sample / band.sample_rate_hz(), 8),
+            kind,
+            band: band.name(),
+            mode: shape.map(|shape| shape.mode.name()),
+            symbols: shape.map_or(0, |shape| shape.symbols),
+            tone_map: shape.map(|shape| shape.tone_map.bits()),
+            snr_db: rounded(frame.snr_db, 2),
+            lqi: frame.lqi(),
+            ok: frame.psdu.is_ok(),
+            psdu: shape.and(frame.psdu.as_ref().ok()).map(hex::encode),
+            reason: frame.psdu.as_ref().err().map(|reason| reason.name()),
+            rest,
+            level_dbfs: rounded(frame.level_dbfs, 1),
+            level_dbuv: None,
+            own: None,
+            clock_offset_ppm: rounded(frame.clock_offset_ppm, 1),
+            carrier_offset_hz: rounded(frame.carrier_offset_hz, 1),
+            corrected_bits: frame.corrected_bits,
+            corrected_bytes: frame.corrected_bytes,
+            carrier_snr_db: frame.carrier_snr_db.iter().map(|&snr_db| rounded(snr_db, 1)).collect(),
+        }
+    }
+
+    pub fn calibrated(self, profile: Option<&Profile>) -> Self {
+        Self {
+            level_dbuv: profile.and_then(|profile| profile.to_dbuv(self.level_dbfs)).map(|level| rounded(level, 1)),
+            ..self
+        }
+    }
+
+    pub fn label(&self) -> String {
+        format!("G3-PLC {}, {:.1} dB", self.mode.unwrap_or(self.kind), self.snr_db)
+    }
+
+    pub fn content(&self) -> String {
+        match (self.reason, &self.rest) {
+            (Some(reason), _) => format!("lost: {reason}"),
+            (None, HeaderFields::Ack { fcs, ssca }) => {
+                format!("FCS {fcs}{}", if *ssca { ", more segments" } else { "" })
+            }
+            (None, HeaderFields::Data { .. }) => self.psdu.clone().unwrap_or_default(),
+        }
+    }
+
+    pub fn row(&self) -> String {
+        let content = format!("{}{}", if self.own == Some(true) { "(own) " } else { "" }, self.content());
+        let level = self.level_dbuv.map_or(format!("{:.1} dBFS", self.level_dbfs), |level| format!("{level:.1} dBuV"));
+        let Self { time_s, kind, symbols, snr_db, lqi, clock_offset_ppm, corrected_bits, .. } = self;
+        let (mode, map) = (self.mode.unwrap_or("-"), self.tone_map.map_or("-".into(), |map| format!("{map:02x}")));
+        format!(
+            "{:10.6}  {kind:4}  {mode:15}  {symbols:7}  {map:>6}  {snr_db:6.1}  {lqi:3}  {level:>10}  {clock_offset_ppm:9.1}  {corrected_bits:10}  {content}",
+            rounded(*time_s, 6)
+        )
+    }
+}

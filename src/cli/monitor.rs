@@ -1,0 +1,135 @@
+//! `g3plc monitor`
+
+use std::collections::VecDeque;
+use std::io::{self, IsTerminal};
+use std::sync::{Arc, Mutex};
+use std::time::{Duration, Instant};
+
+use clap::Args;
+use ratatui::DefaultTerminal;
+use ratatui::crossterm::event::{self, Event, KeyCode, KeyModifiers};
+
+use super::frames::{FrameLine, HEADING, Tally};
+use super::options::{InputOptions, PhyOptions, ProfileOption};
+use super::output::{CUT_OFF, harmless, note, note_health};
+use super::{Failure, Outcome};
+use crate::device::Health;
+use crate::device::meter::Meter;
+use crate::flow::{Graph, Watch};
+use crate::lab::calibration::Profile;
+use crate::phy::{PhyConfig, Receiver, RxEvent, RxFrame};
+use crate::report::monitor::{View, draw};
+use crate::stop::Stop;
+use crate::sync::Locked;
+
+const REFRESH: Duration = Duration::from_millis(100);
+
+/// More than any terminal shows.
+const ROWS: usize = 100;
+
+/// Watch a line in the terminal: spectrum, SNR, constellation, level and frames
+///
+/// A file plays at the speed at which it was recorded. Space holds the picture, and q quits.
+#[derive(Args)]
+#[command(after_help = "Example:\n  g3plc monitor audio:default")]
+pub struct Arguments {
+    #[command(flatten)]
+    profile: ProfileOption,
+    #[command(flatten)]
+    phy: PhyOptions,
+    #[command(flatten)]
+    input: InputOptions,
+}
+
+pub fn run(arguments: &Arguments, stop: &Stop) -> Result<Outcome, Failure> {
+    if !io::stdout().is_terminal() {
+        return Err("monitor needs a terminal; for a script, use g3plc rx --json".into());
+    }
+    let config = arguments.phy.config()?;
+    let (profile, mut graph) = (arguments.profile.load(&config)?, Graph::new(&config)?);
+    let Some(input) = arguments.input.open(&config, stop)? else { return Ok(Outcome::FoundNothing) };
+    let (meter, health) = (Arc::new(Mutex::new(Meter::new(input.signal))), input.health());
+    let title = harmless(format_args!("g3plc monitor   {}: {}   space holds, q quits", input.place, input.signal));
+    let source = graph.source(input, Watch { meter: Some(meter.clone()), in_real_time: health.is_none() });
+    graph.receiver(source, Receiver::with_details(&config))?;
+
+    let (terminal, drawn, tally, rows) = (ratatui::try_init()?, Instant::now(), Tally::default(), VecDeque::new());
+    let mut screen =
+        Screen { terminal, config, profile, title, meter, health, tally, rows, latest: None, is_held: false, drawn };
+    let result = graph.run(stop, |events| screen.update(&events, stop)).and_then(|report| {
+        report.checked()?;
+        // The last picture of a file stays until the user has seen it.
+        screen.title += "   (the input has ended)";
+        while screen.health.is_none() && !stop.is_requested() {
+            std::thread::sleep(REFRESH / 2);
+            screen.update(&[], stop)?;
+        }
+        Ok(())
+    });
+    ratatui::restore();
+    note_health(screen.health.as_ref().map(|health| health.counters()));
+    note(screen.tally.summary(Some(screen.meter.with(|meter| meter.seconds()))));
+    result.map(|()| screen.tally.outcome())
+}
+
+struct Screen {
+    terminal: DefaultTerminal,
+    config: PhyConfig,
+    profile: Option<Profile>,
+    title: String,
+    meter: Arc<Mutex<Meter>>,
+    health: Option<Arc<Health>>,
+    tally: Tally,
+    rows: VecDeque<(String, bool)>,
+    latest: Option<RxFrame>,
+    is_held: bool,
+    drawn: Instant,
+}
+
+impl Screen {
+    fn update(&mut self, events: &[RxEvent], stop: &Stop) -> Result<(), Failure> {
+        events.iter().for_each(|event| self.tally.count(event));
+        for frame in events.iter().filter_map(RxEvent::frame) {
+            self.rows.truncate(ROWS - 1);
+            self.rows.push_front((
+                FrameLine::new(frame, self.config.band()).calibrated(self.profile.as_ref()).row(),
+                frame.psdu.is_ok(),
+            ));
+            self.latest = Some(frame.clone());
+        }
+        while event::poll(Duration::ZERO)? {
+            match event::read()? {
+                Event::Key(key) if key.is_press() && key.code == KeyCode::Char(' ') => self.is_held ^= true,
+                // The terminal is raw, so Ctrl-C is a key.
+                Event::Key(key)
+                    if matches!(
+                        (key.code, key.modifiers),
+                        (KeyCode::Char('q') | KeyCode::Esc, _) | (KeyCode::Char('c'), KeyModifiers::CONTROL)
+                    ) =>
+                {
+                    stop.request()
+                }
+                _ => {}
+            }
+        }
+        if self.is_held || self.drawn.elapsed() < REFRESH {
+            return Ok(());
+        }
+        self.drawn = Instant::now();
+        let meter = &self.meter.with(|meter| meter.clone());
+        let mut counters = vec![self.tally.summary(Some(meter.seconds()))];
+        counters.extend(self.health.as_ref().map(|health| health.counters().to_string()));
+        counters.extend(meter.is_cut_off_below(&self.config.occupied_hz()).then(|| CUT_OFF.into()));
+        let view = View {
+            title: &self.title,
+            band: self.config.band(),
+            meter,
+            latest: self.latest.as_ref(),
+            heading: HEADING,
+            rows: &self.rows,
+            counters: &counters,
+        };
+        self.terminal.draw(|screen| draw(screen, &view))?;
+        Ok(())
+    }
+}

@@ -1,0 +1,11 @@
+//! Groups of flags that several commands share. The blocks of a flowgraph file take them too.
+
+mod frames;
+mod line;
+mod phy;
+mod ports;
+
+pub use self::frames::FrameOptions;
+pub use self::line::LineOptions;
+pub use self::phy::{PhyOptions, ProfileOption, ReceiverOptions};
+pub use self::ports::{InputOptions, PathOptions, SignalOptions, warn_of_damage};

@@ -1,0 +1,188 @@
+//! Flags that say where samples come from and where they go.
+
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use clap::{ArgGroup, Args};
+use crossbeam_channel::RecvTimeoutError;
+
+use crate::capture::{Format, InputReport};
+use crate::cli::output::{counted, note};
+use crate::cli::{Failure, values};
+use crate::device::{self, DirectSampling, Directions, Settings};
+use crate::dsp::converter::Signal;
+use crate::lab::session::Ends;
+use crate::phy::PhyConfig;
+use crate::port::{Contents, Input, Output, Place};
+use crate::stop::Stop;
+
+#[derive(Args)]
+#[command(next_help_heading = "Devices")]
+pub struct DeviceOptions {
+    /// A sound card's buffer in seconds; shorter has less latency and more dropouts
+    #[arg(long, value_name = "S", default_value_t = Settings::USUAL_BUFFER_S, value_parser = values::within(0.001..=0.25))]
+    buffer: f64,
+    /// An SDR's own gain
+    #[arg(long, value_name = "DB", value_parser = values::number, allow_hyphen_values = true)]
+    sdr_gain: Option<f64>,
+    /// How an RTL-SDR reaches below its tuner
+    #[arg(long, value_enum, ignore_case = true, default_value = "q")]
+    direct_sampling: DirectSampling,
+}
+
+impl DeviceOptions {
+    pub fn settings(&self, config: &PhyConfig) -> Settings {
+        Settings {
+            buffer_s: self.buffer,
+            gain_db: self.sdr_gain,
+            direct_sampling: self.direct_sampling,
+            ..Settings::new(config.occupied_hz())
+        }
+    }
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Samples")]
+pub struct SignalOptions {
+    /// Samples a second [default: the file's or the band's; a device's lowest that covers the band]
+    #[arg(long, value_name = "HZ", value_parser = values::positive)]
+    rate: Option<f64>,
+    /// The samples are I/Q around this frequency
+    #[arg(long, alias = "center", value_name = "HZ", value_parser = values::number, allow_hyphen_values = true)]
+    centre: Option<f64>,
+    /// The type of the samples, such as f32, i16, cf32 or cu8; on standard output, raw in place of WAV
+    #[arg(long)]
+    format: Option<Format>,
+    /// left, right, or a number from 0 [default: the first for input, all for output]
+    #[arg(long, value_parser = values::channel)]
+    channel: Option<usize>,
+    #[command(flatten)]
+    pub device: DeviceOptions,
+}
+
+impl SignalOptions {
+    pub fn settings(&self, config: &PhyConfig) -> Settings {
+        Settings {
+            rate_hz: self.rate,
+            centre_hz: self.centre,
+            format: self.format,
+            channel: self.channel,
+            ..self.device.settings(config)
+        }
+    }
+}
+
+/// Something to read.
+#[derive(Args)]
+pub struct InputOptions {
+    /// A SigMF, WAV or raw file; -; audio:default, audio:NAME, soapy:ARGS, rtl_tcp:HOST:PORT or unix:PATH
+    #[arg(help_heading = None::<&str>)]
+    input: PathBuf,
+    /// Exchange I and Q, which mirrors the spectrum
+    #[arg(long, help_heading = "Samples")]
+    swap_iq: bool,
+    /// Stop after this many seconds of input
+    #[arg(long, value_name = "S", value_parser = values::positive, allow_hyphen_values = true, help_heading = "Samples")]
+    duration: Option<f64>,
+    #[command(flatten)]
+    pub signal: SignalOptions,
+}
+
+impl InputOptions {
+    /// `None` if Ctrl-C came while a pipe or a device had yet to say what it holds.
+    pub fn open(&self, config: &PhyConfig, stop: &Stop) -> Result<Option<Input>, Failure> {
+        let input = open_input(Place::from(&*self.input), self.signal.settings(config), self.swap_iq, stop)?;
+        Ok(input.map(|input| input.limited_to(self.duration)))
+    }
+}
+
+fn open_input(place: Place, settings: Settings, swap_iq: bool, stop: &Stop) -> Result<Option<Input>, Failure> {
+    let (sender, opened) = crossbeam_channel::bounded(1);
+    std::thread::spawn(move || drop(sender.send(Input::open(&place, &settings, swap_iq))));
+    while !stop.is_requested() {
+        match opened.recv_timeout(Duration::from_millis(50)) {
+            Err(RecvTimeoutError::Timeout) => {}
+            result => return Ok(Some(result??)),
+        }
+    }
+    Ok(None)
+}
+
+/// Tells the user what was wrong with the samples of a file.
+pub fn warn_of_damage(place: &Place, report: &InputReport) {
+    if report.invalid > 0 {
+        note(format_args!("{} NaN or absurd, and taken as 0", counted(report.invalid, "value")));
+    }
+    // A file that was scaled to its peak touches the limit once or twice.
+    if report.clipped > 2 {
+        note(format_args!("{} at full scale: the recording clips", counted(report.clipped, "value")));
+    }
+    if let Some(how) = &report.cut {
+        note(format_args!("{place} is cut short {how}; what it holds was read"));
+    }
+}
+
+/// The two ends of a path that is measured.
+#[derive(Args)]
+#[command(next_help_heading = "Path", group(ArgGroup::new("ends").required(true).multiple(true).args(["line", "send", "listen"])))]
+pub struct PathOptions {
+    /// Send and listen on one device: audio:default, audio:NAME, soapy:ARGS or unix:PATH
+    #[arg(long, value_name = "DEVICE", conflicts_with_all = ["send", "listen"])]
+    line: Option<PathBuf>,
+    /// Send to this device or file; alone, for another process to listen
+    #[arg(long, value_name = "OUTPUT")]
+    send: Option<PathBuf>,
+    /// Listen to this device or file; alone, for another process to send
+    #[arg(long, value_name = "INPUT")]
+    listen: Option<PathBuf>,
+    /// Stop listening after this many seconds
+    #[arg(long, value_name = "S", value_parser = values::positive)]
+    duration: Option<f64>,
+    #[command(flatten)]
+    signal: SignalOptions,
+}
+
+impl PathOptions {
+    pub fn sends(&self) -> bool {
+        self.line.is_some() || self.send.is_some()
+    }
+
+    pub fn listens(&self) -> bool {
+        self.line.is_some() || self.listen.is_some()
+    }
+
+    pub fn open(&self, config: &PhyConfig, description: &str, stop: &Stop) -> Result<Ends, Failure> {
+        let (settings, place) =
+            (self.signal.settings(config), |path: &Option<PathBuf>| path.as_deref().map(<Place as From<&Path>>::from));
+        let (input, output) = match (place(&self.line), place(&self.send), place(&self.listen)) {
+            (Some(Place::Device(address)), ..) => {
+                let (input, output) = device::open(&address, &settings, Directions::Both)?;
+                (input.map(|input| Input::of_device(input, false)), output.map(Output::Device))
+            }
+            (Some(file), ..) => {
+                return Err(format!("{file} is not a device: for files, use --send and then --listen").into());
+            }
+            (_, Some(Place::Stream(_)), Some(_)) | (_, Some(_), Some(Place::Stream(_))) => {
+                return Err(
+                    "--send and --listen go together only with devices: for files, run one and then the other".into()
+                );
+            }
+            (_, send, listen) => {
+                let contents = Contents {
+                    signal: Signal::real(config.band().sample_rate_hz()),
+                    duration_s: None,
+                    description,
+                    inputs: &[],
+                };
+                let input = listen.map(|place| open_input(place, settings.clone(), false, stop)).transpose()?.flatten();
+                (input, send.map(|place| Output::open(&place, &settings, &contents)).transpose()?)
+            }
+        };
+        input.iter().flat_map(|input| &input.notes).for_each(note);
+        Ok(Ends {
+            input: input.map(|input| input.limited_to(self.duration)),
+            output,
+            share_a_clock: self.line.is_some(),
+        })
+    }
+}

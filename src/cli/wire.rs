@@ -1,0 +1,54 @@
+//! `g3plc wire`
+
+use std::path::PathBuf;
+
+use clap::Args;
+
+use super::options::LineOptions;
+use super::output::{counted, note};
+use super::{Failure, Outcome, values};
+use crate::device::wire::Wire;
+use crate::dsp::converter::Signal;
+use crate::phy::{Band, PhyConfig};
+use crate::stop::Stop;
+
+/// Run a virtual power line that other processes plug into
+///
+/// It adds up what they send, in real time, and all of them hear the result, so collisions are real.
+#[derive(Args)]
+#[command(after_help = "Example:
+  g3plc wire --socket line.sock --attenuation 30 --snr 12 &
+  g3plc rx unix:line.sock &
+  g3plc tx --text hello -o unix:line.sock")]
+pub struct Arguments {
+    /// The Unix socket to listen on; others open it as unix:PATH
+    #[arg(long, value_name = "PATH")]
+    socket: PathBuf,
+    /// The band that it must carry, and to which --snr refers
+    #[arg(long, default_value = "cenelec-a")]
+    band: Band,
+    /// Samples a second [default: the band's own]
+    #[arg(long, value_name = "HZ", value_parser = values::within(1.0..=5e6))]
+    rate: Option<f64>,
+    /// Seconds from one delivery of samples to the next
+    #[arg(long, value_name = "S", default_value = "0.005", value_parser = values::within(0.0005..=0.025))]
+    period: f64,
+    /// Stop after this many seconds [default: at Ctrl-C]
+    #[arg(long, value_name = "S", value_parser = values::positive)]
+    duration: Option<f64>,
+    #[command(flatten)]
+    line: LineOptions,
+}
+
+pub fn run(arguments: &Arguments, stop: &Stop) -> Result<Outcome, Failure> {
+    let (signal, path) =
+        (Signal::real(arguments.rate.unwrap_or(arguments.band.sample_rate_hz())), arguments.socket.display());
+    signal.check_covers(&PhyConfig::new(arguments.band).occupied_hz())?;
+    let mut wire = Wire::bind(&arguments.socket, signal.rate_hz).map_err(|error| format!("{path}: {error}"))?;
+    note(format_args!("the wire is at unix:{path}, with {signal}"));
+    let (line, duration_s) = (arguments.line.line(arguments.band, signal), arguments.duration.unwrap_or(f64::INFINITY));
+    wire.run(line, arguments.period, duration_s, stop, |count| {
+        note(format_args!("{} plugged in", counted(count as u64, "client")))
+    });
+    Ok(Outcome::Done)
+}

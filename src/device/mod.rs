@@ -1,0 +1,276 @@
+//! Live streams: sound cards, SDRs and the virtual wire.
+//!
+//! Each direction of a device has a sample clock that starts at 0 and never stops. Input that was
+//! lost is replaced by as many zeros, and output is handed over as bursts, each with the sample at
+//! which it must start. So a dropout costs what it covers, and shifts nothing after it.
+
+#[cfg(feature = "audio")]
+mod audio;
+mod health;
+mod input;
+pub mod meter;
+mod output;
+#[cfg(any(feature = "audio", feature = "soapy"))]
+mod playout;
+#[cfg(feature = "audio")]
+mod ring;
+mod rtl_tcp;
+#[cfg(feature = "soapy")]
+mod soapy;
+#[cfg(feature = "audio")]
+mod sound_server;
+#[cfg(unix)]
+pub mod wire;
+
+use std::ops::RangeInclusive;
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::time::Duration;
+use std::{fmt, io, thread};
+
+pub use self::health::{Counters, Health};
+pub use self::input::LiveInput;
+use self::input::Receive;
+pub use self::output::LiveOutput;
+use self::output::Transmit;
+pub use self::rtl_tcp::DirectSampling;
+use crate::capture::Format;
+use crate::dsp::converter::{RateError, Signal};
+
+/// A device that has been silent for this long is gone. A sound server that wakes from its sleep
+/// takes up to two seconds.
+const PATIENCE: Duration = Duration::from_secs(4);
+
+/// A driver that takes longer than this to open a device is stuck.
+const OPEN_PATIENCE: Duration = Duration::from_secs(10);
+
+/// How often a thread looks at a channel that it must not wait on.
+const POLL: Duration = Duration::from_millis(5);
+
+/// Which device.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub enum Address {
+    Audio(String),
+    Soapy(String),
+    RtlTcp(String),
+    Wire(PathBuf),
+}
+
+impl Address {
+    /// `None` if `text` does not name a device.
+    pub fn parse(text: &str) -> Option<Self> {
+        let (scheme, rest) = text.split_once(':')?;
+        match scheme.to_lowercase().as_str() {
+            "audio" => Some(Self::Audio(if rest.is_empty() { "default" } else { rest }.into())),
+            "soapy" => Some(Self::Soapy(rest.into())),
+            "rtl_tcp" => Some(Self::RtlTcp(rest.into())),
+            "unix" => Some(Self::Wire(rest.into())),
+            _ => None,
+        }
+    }
+}
+
+impl fmt::Display for Address {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Audio(name) => write!(formatter, "audio:{name}"),
+            Self::Soapy(arguments) => write!(formatter, "soapy:{arguments}"),
+            Self::RtlTcp(server) => write!(formatter, "rtl_tcp:{server}"),
+            Self::Wire(path) => write!(formatter, "unix:{}", path.display()),
+        }
+    }
+}
+
+/// What is asked of a device. What is left out, the device chooses so that it covers `band_hz`.
+#[derive(Debug, Clone)]
+pub struct Settings {
+    pub band_hz: RangeInclusive<f64>,
+    pub rate_hz: Option<f64>,
+    pub centre_hz: Option<f64>,
+    pub channel: Option<usize>,
+    pub format: Option<Format>,
+    /// The length of a sound card's buffer.
+    #[cfg_attr(not(feature = "audio"), expect(dead_code, reason = "only sound cards read it"))]
+    pub buffer_s: f64,
+    /// An SDR's own gain.
+    pub gain_db: Option<f64>,
+    pub direct_sampling: DirectSampling,
+}
+
+impl Settings {
+    /// 50 ms ran without a dropout through a sound server; 10 ms did not.
+    pub const USUAL_BUFFER_S: f64 = 0.05;
+
+    pub fn new(band_hz: RangeInclusive<f64>) -> Self {
+        Self {
+            band_hz,
+            rate_hz: None,
+            centre_hz: None,
+            channel: None,
+            format: None,
+            buffer_s: Self::USUAL_BUFFER_S,
+            gain_db: None,
+            direct_sampling: DirectSampling::Q,
+        }
+    }
+
+    /// An SDR is tuned just above the band, which keeps the spur at its centre out of it.
+    fn sdr_centre_hz(&self) -> f64 {
+        self.centre_hz.unwrap_or((self.band_hz.end() * 1.05 / 1e3).ceil() * 1e3)
+    }
+
+    /// The signal at the rate that was asked for, or else at the first of `rates_hz` that covers the band.
+    fn choose_rate(&self, centre_hz: Option<f64>, rates_hz: impl IntoIterator<Item = f64>) -> Result<Signal, Fault> {
+        let mut refusal = Fault::Unsuitable("it offers no sample rate".into());
+        for rate_hz in self.rate_hz.map_or_else(|| rates_hz.into_iter().collect(), |rate_hz| vec![rate_hz]) {
+            let signal = Signal { rate_hz, centre_hz };
+            match signal.check_covers(&self.band_hz) {
+                Ok(()) => return Ok(signal),
+                Err(error) => refusal = error.into(),
+            }
+        }
+        Err(refusal)
+    }
+}
+
+#[derive(Debug, thiserror::Error)]
+#[error("{address}: {fault}")]
+pub struct DeviceError {
+    pub address: Address,
+    pub fault: Fault,
+}
+
+#[derive(Debug, thiserror::Error)]
+pub enum Fault {
+    /// It is missing, busy or refuses.
+    #[error("cannot open it: {0}")]
+    Unavailable(String),
+    /// It cannot do what is asked.
+    #[error("{0}")]
+    Unsuitable(String),
+    #[error(transparent)]
+    Rate(#[from] RateError),
+    #[error("the device is gone: {0}")]
+    Gone(String),
+}
+
+impl Fault {
+    fn silent() -> Self {
+        Self::Gone(format!("it has not responded for {} s", PATIENCE.as_secs()))
+    }
+
+    /// A connection that broke.
+    fn lost(error: &io::Error) -> Self {
+        match error.kind() {
+            io::ErrorKind::WouldBlock | io::ErrorKind::TimedOut => Self::silent(),
+            io::ErrorKind::UnexpectedEof => Self::Gone("it closed the connection".into()),
+            _ => Self::Gone(error.to_string()),
+        }
+    }
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Directions {
+    Input,
+    Output,
+    Both,
+}
+
+impl Directions {
+    fn has_input(self) -> bool {
+        self != Self::Output
+    }
+
+    fn has_output(self) -> bool {
+        self != Self::Input
+    }
+}
+
+/// What a kind of device hands over.
+#[derive(Default)]
+struct Backends {
+    input: Option<(Signal, Box<dyn Receive>)>,
+    output: Option<(Signal, Box<dyn Transmit>)>,
+}
+
+/// Opens a device, and starts its clocks. Each direction that was asked for is `Some`.
+pub fn open(
+    address: &Address,
+    settings: &Settings,
+    directions: Directions,
+) -> Result<(Option<LiveInput>, Option<LiveOutput>), DeviceError> {
+    let health = Arc::new(Health::default());
+    let job = (address.clone(), settings.clone(), health.clone());
+    let Backends { input, output } = within_patience(move || open_backends(&job.0, &job.1, directions, &job.2))
+        .unwrap_or_else(|| {
+            Err(Fault::Unavailable(format!("its driver did not answer within {} s", OPEN_PATIENCE.as_secs())))
+        })
+        .map_err(|fault| DeviceError { address: address.clone(), fault })?;
+    Ok((
+        input.map(|(signal, backend)| LiveInput::new(address.clone(), signal, backend, health.clone())),
+        output.map(|(signal, backend)| LiveOutput::new(address.clone(), signal, backend, health.clone())),
+    ))
+}
+
+fn open_backends(
+    address: &Address,
+    settings: &Settings,
+    directions: Directions,
+    health: &Arc<Health>,
+) -> Result<Backends, Fault> {
+    let left_out = |what: &str| Err(Fault::Unavailable(format!("this g3plc was built without {what}")));
+    match address {
+        #[cfg(feature = "audio")]
+        Address::Audio(name) => audio::open(name, settings, directions, health),
+        #[cfg(feature = "soapy")]
+        Address::Soapy(arguments) => soapy::open(arguments, settings, directions, health),
+        #[cfg(unix)]
+        Address::Wire(path) => wire::plug_in(path, settings, directions, health),
+        Address::RtlTcp(server) => rtl_tcp::open(server, settings, directions),
+        #[allow(unreachable_patterns, reason = "with every feature on, nothing is left out")]
+        missing => match missing {
+            Address::Audio(_) => left_out("sound cards: build it with --features audio"),
+            Address::Soapy(_) => left_out("SoapySDR: build it with --features soapy"),
+            _ => left_out("Unix sockets"),
+        },
+    }
+}
+
+/// Runs `job` on a thread that is left behind if a driver hangs in it.
+fn within_patience<T: Send + 'static>(job: impl FnOnce() -> T + Send + 'static) -> Option<T> {
+    let (sender, result) = crossbeam_channel::bounded(1);
+    thread::spawn(move || drop(sender.send(job())));
+    result.recv_timeout(OPEN_PATIENCE).ok()
+}
+
+/// One direction of a device that was found.
+#[derive(Debug, Clone)]
+pub struct Listing {
+    pub address: Address,
+    pub name: String,
+    pub is_input: bool,
+    pub max_rate_hz: f64,
+    /// The frequencies that an SDR tunes to.
+    pub tuning_hz: Option<RangeInclusive<f64>>,
+    /// What limits it, and what to do about that.
+    pub note: Option<String>,
+}
+
+impl Listing {
+    pub fn can_carry(&self, band_hz: &RangeInclusive<f64>) -> bool {
+        let middle = (band_hz.start() + band_hz.end()) / 2.0;
+        let centre_hz = self.tuning_hz.as_ref().map(|range| middle.max(*range.start()).min(*range.end()));
+        Signal { rate_hz: self.max_rate_hz, centre_hz }.check_covers(band_hz).is_ok()
+    }
+}
+
+/// The sound cards and SDRs of this machine; `None` if a driver hangs.
+pub fn list() -> Option<Vec<Listing>> {
+    const KINDS: &[fn() -> Vec<Listing>] = &[
+        #[cfg(feature = "audio")]
+        audio::list,
+        #[cfg(feature = "soapy")]
+        soapy::list,
+    ];
+    within_patience(|| KINDS.iter().flat_map(|list| list()).collect())
+}

@@ -1,0 +1,103 @@
+//! A device's output: bursts at given samples, and silence between them.
+
+use std::sync::Arc;
+use std::thread;
+
+use super::input::Block;
+use super::{Address, DeviceError, Fault, Health, PATIENCE, POLL};
+use crate::dsp::converter::Signal;
+use crate::stop::Stop;
+
+/// Bursts are handed over no further ahead than this, beyond the device's own lead.
+const HORIZON_S: f64 = 0.4;
+
+/// A long burst is handed over in pieces of this many samples.
+const PIECE: usize = 1 << 13;
+
+pub trait Transmit: Send {
+    /// The next sample that the device will take.
+    fn position(&mut self) -> Result<u64, Fault>;
+    /// How far ahead of that a burst must be to be safe, in samples. It is also the time that the
+    /// device takes to play what it has taken.
+    fn lead(&self) -> u64;
+    /// Hands the burst back if there is no room for it now.
+    fn offer(&mut self, burst: Block) -> Result<Option<Block>, Fault>;
+}
+
+pub struct LiveOutput {
+    pub address: Address,
+    pub signal: Signal,
+    pub health: Arc<Health>,
+    backend: Box<dyn Transmit>,
+    /// The end of the last burst.
+    end: Option<u64>,
+}
+
+impl LiveOutput {
+    pub(super) fn new(address: Address, signal: Signal, backend: Box<dyn Transmit>, health: Arc<Health>) -> Self {
+        Self { address, signal, health, backend, end: None }
+    }
+
+    /// The first sample at which a burst can still be scheduled.
+    pub fn earliest(&mut self) -> Result<u64, DeviceError> {
+        Ok(self.backend.position().map_err(|fault| self.blame(fault))? + self.backend.lead())
+    }
+
+    /// Plays `samples` from sample `start` on; bursts must follow each other. It waits while that
+    /// is far in the future. What is too late is left out, and counted as an underrun.
+    pub fn schedule(&mut self, mut start: u64, samples: &[f32], stop: &Stop) -> Result<(), DeviceError> {
+        let (components, ahead) =
+            (self.signal.components(), self.backend.lead() + (HORIZON_S * self.signal.rate_hz) as u64);
+        self.health.clipped_out.add(samples.iter().filter(|sample| sample.abs() > 1.0).count() as u64);
+        for piece in samples.chunks(PIECE * components) {
+            let mut burst =
+                Some(Block { start, samples: piece.iter().map(|sample| sample.clamp(-1.0, 1.0)).collect() });
+            self.wait(stop, |backend, position| {
+                if let Some(due) = burst.take_if(|_| start <= position + ahead) {
+                    burst = backend.offer(due)?;
+                }
+                Ok(burst.is_none())
+            })?;
+            start += (piece.len() / components) as u64;
+        }
+        self.end = Some(start);
+        Ok(())
+    }
+
+    /// Plays `samples` right after the last ones; or, if it is too late for that, as soon as it can.
+    pub fn append(&mut self, samples: &[f32], stop: &Stop) -> Result<(), DeviceError> {
+        let earliest = self.earliest()?;
+        let in_time = self.end.filter(|end| end + self.backend.lead() >= earliest);
+        self.health.underruns.add(u64::from(in_time != self.end));
+        self.schedule(in_time.unwrap_or(earliest), samples, stop)
+    }
+
+    /// Waits until all has been played.
+    pub fn finish(mut self, stop: &Stop) -> Result<(), DeviceError> {
+        let end = self.end.map_or(0, |end| end + self.backend.lead());
+        self.wait(stop, |_, position| Ok(position >= end))
+    }
+
+    /// Until `done` says so, `stop` is requested, or the device's clock stands still.
+    fn wait(
+        &mut self,
+        stop: &Stop,
+        mut done: impl FnMut(&mut dyn Transmit, u64) -> Result<bool, Fault>,
+    ) -> Result<(), DeviceError> {
+        // Polls are counted, not time, so that a process that was suspended does not blame the device.
+        let (mut last, mut idle_polls) = (None, 0);
+        let mut poll = |backend: &mut dyn Transmit| {
+            let position = backend.position()?;
+            idle_polls = if last.replace(position) == Some(position) { idle_polls + 1 } else { 0 };
+            if POLL * idle_polls > PATIENCE { Err(Fault::silent()) } else { done(backend, position) }
+        };
+        while !stop.is_requested() && !poll(&mut *self.backend).map_err(|fault| self.blame(fault))? {
+            thread::sleep(POLL);
+        }
+        Ok(())
+    }
+
+    fn blame(&self, fault: Fault) -> DeviceError {
+        DeviceError { address: self.address.clone(), fault }
+    }
+}

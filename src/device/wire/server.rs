@@ -1,0 +1,175 @@
+//! The wire itself: it adds up what its clients send, passes the sum through a model of the line,
+//! and gives every client the result.
+
+use std::io::{self, ErrorKind, Read, Write};
+use std::os::unix::fs::FileTypeExt;
+use std::os::unix::net::{UnixListener, UnixStream};
+use std::path::{Path, PathBuf};
+use std::time::{Duration, Instant};
+use std::{fs, thread};
+
+use super::{HEAD_BYTES, Head, MAGIC, MAX_SAMPLES, emit};
+use crate::device::PATIENCE;
+use crate::dsp::sanitise;
+use crate::line::Line;
+use crate::stop::Stop;
+
+const MAX_CLIENTS: usize = 64;
+
+/// How much of a client's samples may wait in each direction.
+const BACKLOG_BYTES: usize = 4 * (4 * MAX_SAMPLES + HEAD_BYTES);
+
+pub struct Wire {
+    listener: UnixListener,
+    path: PathBuf,
+    rate_hz: f64,
+    clients: Vec<Client>,
+    /// The first sample of the next period.
+    now: u64,
+}
+
+struct Client {
+    stream: UnixStream,
+    /// The wire's clock when the client's was 0.
+    origin: u64,
+    /// `None` until it has greeted.
+    listens: Option<bool>,
+    inbox: Vec<u8>,
+    outbox: Vec<u8>,
+    /// The inbox's first message has begun to play.
+    playing: bool,
+    behind: bool,
+    underruns: u32,
+}
+
+impl Wire {
+    /// Takes over a socket that a killed wire left behind, but nothing else.
+    pub fn bind(path: &Path, rate_hz: f64) -> io::Result<Self> {
+        match fs::symlink_metadata(path) {
+            Ok(metadata) if !metadata.file_type().is_socket() => {
+                return Err(io::Error::other("it exists, and is not a socket"));
+            }
+            Ok(_) if UnixStream::connect(path).is_ok() => {
+                return Err(io::Error::other("it is busy: another program listens there"));
+            }
+            Ok(_) => fs::remove_file(path)?,
+            Err(_) => {}
+        }
+        let listener = UnixListener::bind(path)?;
+        listener.set_nonblocking(true)?;
+        Ok(Self { listener, path: path.to_owned(), rate_hz, clients: Vec::new(), now: 0 })
+    }
+
+    /// Runs for `duration_s`, or until `stop`. `report` hears of each change in the number of clients.
+    pub fn run(&mut self, mut line: Line, period_s: f64, duration_s: f64, stop: &Stop, mut report: impl FnMut(usize)) {
+        let period = ((period_s * self.rate_hz) as usize).clamp(1, MAX_SAMPLES);
+        let (start, mut sum, mut heard, mut plugged) = (Instant::now(), vec![0.0; period], Vec::new(), 0);
+        while !stop.is_requested() && (self.now as f64) < duration_s * self.rate_hz {
+            let due = start + Duration::from_secs_f64((self.now + period as u64) as f64 / self.rate_hz);
+            thread::sleep(due.saturating_duration_since(Instant::now()));
+            self.admit();
+            sum.fill(0.0);
+            let (now, rate_hz) = (self.now, self.rate_hz);
+            self.clients.retain_mut(|client| client.speak(now, rate_hz, &mut sum).is_ok());
+            heard.clear();
+            if !self.clients.is_empty() {
+                line.carry(&sum, &mut heard);
+            }
+            self.clients.retain_mut(|client| client.hear(now, period, &heard).is_ok());
+            self.now += period as u64;
+            let count = self.clients.iter().filter(|client| client.listens.is_some()).count();
+            if std::mem::replace(&mut plugged, count) != count {
+                report(count);
+            }
+        }
+    }
+
+    fn admit(&mut self) {
+        while let Ok((stream, _)) = self.listener.accept() {
+            if self.clients.len() < MAX_CLIENTS && stream.set_nonblocking(true).is_ok() {
+                let (inbox, outbox) = Default::default();
+                self.clients.push(Client {
+                    stream,
+                    origin: self.now,
+                    listens: None,
+                    inbox,
+                    outbox,
+                    playing: false,
+                    behind: false,
+                    underruns: 0,
+                });
+            }
+        }
+    }
+}
+
+impl Drop for Wire {
+    fn drop(&mut self) {
+        let _ = fs::remove_file(&self.path);
+    }
+}
+
+impl Client {
+    /// Adds what the client sends in the period from `now` to `sum`. An error unplugs it.
+    fn speak(&mut self, now: u64, rate_hz: f64, sum: &mut [f32]) -> io::Result<()> {
+        let room = BACKLOG_BYTES - self.inbox.len();
+        match (&self.stream).take(room as u64).read_to_end(&mut self.inbox) {
+            Ok(count) if count < room => return Err(ErrorKind::UnexpectedEof.into()),
+            Err(error) if error.kind() != ErrorKind::WouldBlock => return Err(error),
+            _ => {}
+        }
+        if self.listens.is_none() {
+            self.greet(now, rate_hz)?;
+        }
+        let (now, mut used) = (now - self.origin, 0);
+        let end = now + sum.len() as u64;
+        while let Some((head, rest)) = self.inbox[used..].split_first_chunk().filter(|_| self.listens.is_some()) {
+            let head = Head::parse(head).ok_or(ErrorKind::InvalidData)?;
+            let Some(bytes) = rest.get(..4 * head.count).filter(|_| head.start < end) else { break };
+            if !self.playing {
+                self.underruns += u32::from(head.start < now && !self.behind);
+                self.behind = head.start < now;
+            }
+            let (from, burst_end) = (head.start.max(now), head.start + head.count as u64);
+            let offset = |sample: u64| 4 * (sample.min(burst_end) - head.start) as usize;
+            let mut samples = head.with_samples(&bytes[offset(from)..offset(end)]).samples;
+            sanitise(&mut samples);
+            sum[(from - now) as usize..].iter_mut().zip(samples).for_each(|(sum, sample)| *sum += sample);
+            self.playing = burst_end > end;
+            if self.playing {
+                break;
+            }
+            used += HEAD_BYTES + bytes.len();
+        }
+        self.inbox.drain(..used);
+        Ok(())
+    }
+
+    fn greet(&mut self, now: u64, rate_hz: f64) -> io::Result<()> {
+        match self.inbox.split_first_chunk() {
+            Some((&MAGIC, &[listens, ..])) => {
+                (self.listens, self.origin) = (Some(listens != 0), now);
+                self.inbox.drain(..=MAGIC.len());
+                self.outbox.extend(MAGIC.into_iter().chain(rate_hz.to_le_bytes()));
+                Ok(())
+            }
+            Some((&MAGIC, _)) | None if ((now - self.origin) as f64) < PATIENCE.as_secs_f64() * rate_hz => Ok(()),
+            _ => Err(ErrorKind::InvalidData.into()),
+        }
+    }
+
+    /// A client that does not keep up loses samples, and holds up nobody else.
+    fn hear(&mut self, now: u64, period: usize, heard: &[f32]) -> io::Result<()> {
+        match self.listens.filter(|_| self.outbox.len() < BACKLOG_BYTES) {
+            Some(true) => emit(now - self.origin, self.underruns, heard, &mut self.outbox),
+            Some(false) => emit(now - self.origin + period as u64, self.underruns, &[], &mut self.outbox),
+            None => {}
+        }
+        match self.stream.write(&self.outbox) {
+            Ok(count) => drop(self.outbox.drain(..count)),
+            Err(error) if matches!(error.kind(), ErrorKind::WouldBlock | ErrorKind::Interrupted) => {}
+            Err(error) => return Err(error),
+        }
+        Ok(())
+    }
+}

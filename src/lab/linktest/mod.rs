@@ -1,0 +1,11 @@
+//! Error rates on a real path, as a vendor's PHY tester measures them.
+//!
+//! The sender announces its whole plan in a few robust frames, and then keeps to it sample by
+//! sample. The listener therefore knows the bytes of every frame, even of one that it cannot
+//! decode, and counts a step in which it hears nothing.
+
+mod plan;
+mod tally;
+
+pub use self::plan::{Ladder, Plan, Schedule};
+pub use self::tally::{StepResult, Tally};

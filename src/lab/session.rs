@@ -1,0 +1,146 @@
+//! A measurement on a real path: one thread sends bursts on a schedule, while a flowgraph listens.
+
+use std::sync::{Arc, Mutex};
+use std::thread;
+
+use crate::device::meter::Meter;
+use crate::device::{Counters, Health};
+use crate::dsp::converter::{Converter, Signal};
+use crate::flow::{FlowError, Graph, Watch};
+use crate::phy::{PhyConfig, Receiver, RxFrame};
+use crate::port::{Input, Output, PortError};
+use crate::stop::Stop;
+use crate::sync::Locked;
+
+/// Silence on either side of a burst, for the resampler to ring in.
+const MARGIN: u64 = 128;
+
+/// Bursts must lie at least this many samples apart.
+pub const MIN_GAP: u64 = 2 * MARGIN + MAX_ALIGNMENT;
+
+/// A burst is moved back by up to this much, to where the two sample clocks coincide.
+const MAX_ALIGNMENT: u64 = 256;
+
+/// The first burst waits this long, for a sound server to wake and both directions to settle.
+const WARM_UP_S: f64 = 0.3;
+
+/// The longest that a burst may take to come back.
+const MAX_LATENCY_S: f64 = 1.0;
+
+/// Samples at the band's own rate, and the sample of the schedule at which they start.
+pub struct Burst {
+    pub start: u64,
+    pub samples: Vec<f32>,
+}
+
+/// Plays bursts at their samples.
+struct Player {
+    output: Output,
+    converter: Converter,
+    /// The sample of the output's clock, at the band's own rate, where the schedule begins.
+    origin: u64,
+}
+
+impl Player {
+    fn new(mut output: Output, config: &PhyConfig) -> Result<Self, PortError> {
+        let (own, signal) = (Signal::real(config.band().sample_rate_hz()), output.signal());
+        let origin = signal.resampled_len(output.earliest()?, own) + (WARM_UP_S * own.rate_hz) as u64;
+        Ok(Self { output, converter: Converter::new(own, signal, &config.occupied_hz())?, origin })
+    }
+
+    fn play(&mut self, Burst { start, samples }: Burst, stop: &Stop) -> Result<(), PortError> {
+        let (own, signal, start) = (self.converter.input(), self.output.signal(), self.origin + start);
+        let coincides = |sample: &u64| (*sample as f64 * signal.rate_hz % own.rate_hz) == 0.0;
+        let first = (start - MARGIN - MAX_ALIGNMENT..=start - MARGIN).rfind(coincides).unwrap_or(start - MARGIN);
+        let (mut converter, mut converted) = (self.converter.clone(), Vec::new());
+        converter.process(
+            &[&vec![0.0; (start - first) as usize][..], &samples, &[0.0; MARGIN as usize]].concat(),
+            &mut converted,
+        );
+        converter.finish(&mut converted);
+        self.output.write_at(own.resampled_len(first, signal), &converted, stop)
+    }
+}
+
+/// The ends of a path. A process may have only one of them.
+pub struct Ends {
+    pub input: Option<Input>,
+    pub output: Option<Output>,
+    /// Both are one device, so that their clocks can be compared.
+    pub share_a_clock: bool,
+}
+
+/// What a listener is told, several times a second.
+pub struct Moment<'a> {
+    pub frames: Vec<&'a RxFrame>,
+    /// The input's clock, at the band's own rate.
+    pub now: f64,
+    /// Where the schedule begins on that clock, if this process sends it.
+    pub origin: Option<f64>,
+    pub counters: Counters,
+}
+
+/// How a session went.
+pub struct Outcome {
+    /// How far the input went, at the band's own rate.
+    pub samples: f64,
+    pub counters: Option<Counters>,
+    /// The input has sound, but nothing in the band.
+    pub is_cut_off: bool,
+}
+
+/// Sends `bursts`, which end at sample `length`, and hands what is heard to `listen` until that
+/// returns false, the input ends, or all that this process sent must have come back.
+pub fn run<E: From<FlowError>>(
+    config: &PhyConfig,
+    Ends { input, output, share_a_clock }: Ends,
+    (mut bursts, length): (impl Iterator<Item = Burst> + Send, u64),
+    stop: &Stop,
+    mut listen: impl FnMut(Moment) -> Result<bool, E>,
+) -> Result<Outcome, E> {
+    let (input_health, output_health) =
+        (input.as_ref().and_then(Input::health), output.as_ref().and_then(Output::health));
+    let counters = || Health::of_both(input_health.as_deref(), output_health.as_deref());
+    let player = output.map(|output| Player::new(output, config)).transpose().map_err(FlowError::from)?;
+    let (rate_hz, origin) = (config.band().sample_rate_hz(), player.as_ref().map(|player| player.origin as f64));
+    let mut play = |mut player: Player, stop: &Stop| {
+        bursts.by_ref().take_while(|_| !stop.is_requested()).try_for_each(|burst| player.play(burst, stop))?;
+        player.output.finish(!stop.is_requested(), stop).map(drop)
+    };
+    let Some(input) = input else {
+        player.map(|player| play(player, stop)).transpose().map_err(FlowError::from)?;
+        return Ok(Outcome { samples: 0.0, counters: counters(), is_cut_off: false });
+    };
+
+    let (mut graph, meter) = (Graph::new(config)?, Arc::new(Mutex::new(Meter::new(input.signal))));
+    let source = graph.source(input, Watch { meter: Some(meter.clone()), in_real_time: false });
+    graph.receiver(source, Receiver::with_details(config))?;
+    let end = graph.ender();
+    thread::scope(|scope| {
+        let sender = player.map(|player| scope.spawn(|| play(player, &end).inspect_err(|_| end.request())));
+        let report = graph.run(stop, |events| {
+            let (now, frames) = (
+                meter.with(|meter| meter.seconds()) * rate_hz,
+                events.iter().filter_map(|event| event.frame()).collect(),
+            );
+            let is_over = origin.is_some_and(|origin| {
+                now > origin
+                    + length as f64
+                    + (MAX_LATENCY_S + input_health.as_ref().map_or(0.0, |health| health.skew_s())) * rate_hz
+            });
+            let origin = origin.zip(input_health.as_ref().filter(|_| share_a_clock));
+            let origin = origin.map(|(origin, health)| origin + health.skew_s() * rate_hz);
+            if !listen(Moment { frames, now, origin, counters: counters().unwrap_or_default() })? || is_over {
+                end.request();
+            }
+            Ok::<_, E>(())
+        });
+        end.request();
+        let sent = sender.and_then(|sender| sender.join().ok()).transpose();
+        report?.checked()?;
+        sent.map_err(FlowError::from)?;
+        let (seconds, is_cut_off) =
+            meter.with(|meter| (meter.seconds(), meter.is_cut_off_below(&config.occupied_hz())));
+        Ok(Outcome { samples: seconds * rate_hz, counters: counters(), is_cut_off })
+    })
+}

@@ -1,0 +1,12 @@
+//! The program on devices that run in real time: a virtual sound card, the wire, and stand-ins for
+//! SDRs. No hardware is involved. `scripts/test` installs what they need.
+
+mod calibration;
+mod flowgraphs;
+#[path = "../cli/program.rs"]
+mod program;
+mod rig;
+mod sdr;
+#[cfg(feature = "audio")]
+mod sound_card;
+mod wire;
