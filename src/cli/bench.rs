@@ -31,7 +31,7 @@ pub fn run(arguments: &Arguments, stop: &Stop) -> Result<Outcome, Failure> {
     for (name, unit, prepare) in
         WORKLOADS.iter().filter(|entry| is_wanted(entry.0)).take_while(|_| !stop.is_requested())
     {
-        let value = prepare().measure(Duration::from_secs_f64(arguments.duration));
+        let value = prepare().measure(unit, Duration::from_secs_f64(arguments.duration));
         if arguments.json {
             print_json(&json!({ "name": name, "value": rounded(value, 2), "unit": unit }))?;
         } else {

@@ -1,39 +1,48 @@
 //! `g3plc ber`
 
-use std::io;
 use std::path::PathBuf;
 
 use clap::Args;
-use serde::Serialize;
+use indicatif::ProgressBar;
+use serde_json::json;
 
-use super::options::{PhyOptions, ReceiverOptions};
+use super::options::{LineOptions, PhyOptions};
 use super::output::{counted, note, print, print_json, progress_bar, rounded};
+use super::points::PointOptions;
 use super::values::{self, Sweep};
 use super::{Failure, Outcome};
-use crate::capture;
-use crate::lab::ber::{Bench, Limit, Point, eb_n0_above_snr_db};
-use crate::lab::theory;
-use crate::phy::{Mode, PayloadShape, PhyConfig, PhyError, ToneMap};
-use crate::report::ber::{Axis, figure};
-use crate::report::chart;
+use crate::lab::ber::{Bench, Limit, Point};
+use crate::lab::sweep::{Checkpoint, Record, Search, Shard, ShardMark};
+use crate::line::LineModel;
+use crate::phy::{Depth, Mode, PayloadShape, PhyConfig, PhyError, ToneMap};
 use crate::stop::Stop;
 
-/// Measure error rates against SNR in white noise
+/// Where `--find-fer` looks unless it is told.
+const SEARCH_DB: [f64; 2] = [-16.0, 32.0];
+
+/// Measure error rates against SNR, in white noise or on any line
 ///
 /// Every frame goes through the real transmitter and the real receiver, which has to find it. A
 /// frame that is missed, or whose header fails, is a frame error, and half of its bits count as
 /// wrong. Where only the payload fails, the wrong bits of the receiver's best guess count.
 #[derive(Args)]
 #[command(after_help = "Examples:
-  g3plc ber --mode robust,dbpsk,dqpsk,d8psk --snr -4:0.5:11 --plot ber.png
-  g3plc ber --mode dbpsk --snr 0:0.5:9 --uncoded --axis ebn0 --plot dbpsk.svg")]
+  g3plc ber --mode dbpsk,dqpsk --receiver fast,deep --snr -2:0.5:6 --plot ber.png
+  g3plc ber --mode dbpsk --preset bursts --find-fer 0.1
+  g3plc ber --mode dbpsk --receiver fast --snr 0:0.5:9 --uncoded --axis ebn0 --plot dbpsk.svg")]
 pub struct Arguments {
     /// One mode or several: robust, dbpsk, dqpsk, d8psk, robust-coherent, bpsk, qpsk, 8psk, 16qam
     #[arg(long, value_delimiter = ',', default_value = "dbpsk")]
     mode: Vec<Mode>,
+    /// deep, fast, or both
+    #[arg(long, value_delimiter = ',', default_value = "deep")]
+    receiver: Vec<Depth>,
     /// SNRs in dB: one carrier's power over the noise in its FFT bin
-    #[arg(long, value_name = "FROM:STEP:TO", value_parser = values::sweep, allow_hyphen_values = true)]
-    snr: Sweep,
+    #[arg(long, value_name = "FROM:STEP:TO", value_parser = values::sweep, allow_hyphen_values = true, required_unless_present = "find_fer")]
+    snr: Option<Sweep>,
+    /// Search for the SNR with this frame error rate, between the ends of --snr
+    #[arg(long, value_name = "RATE", value_parser = values::within(1e-9..=0.999))]
+    find_fer: Option<f64>,
     /// Exactly this many frames at each point
     #[arg(long, value_name = "N", value_parser = values::whole(1..=1_000_000_000_000), conflicts_with_all = ["errors", "max_frames"])]
     frames: Option<u64>,
@@ -49,32 +58,31 @@ pub struct Arguments {
     /// The groups of tones that carry data [default: all]
     #[arg(long, value_name = "HEX", value_parser = values::tone_map)]
     tone_map: Option<ToneMap>,
-    #[command(flatten)]
-    receiver: ReceiverOptions,
     /// Fixes every count, whatever the number of threads
     #[arg(long, default_value = "1", value_parser = values::whole(0..=u64::MAX))]
     seed: u64,
     /// How many threads [default: one for each core]
     #[arg(long, value_name = "N", value_parser = values::whole(1..=1024))]
     threads: Option<u64>,
+    /// Keep the counts in this file, and resume from it
+    #[arg(long, value_name = "FILE")]
+    checkpoint: Option<PathBuf>,
+    /// Do only this part of the sweep, and print JSON for `g3plc merge`; I counts from 0 or from 1
+    #[arg(long, value_name = "I/N", value_parser = shard, conflicts_with_all = ["find_fer", "csv", "plot"])]
+    shard: Option<Shard>,
     #[command(flatten)]
     phy: PhyOptions,
+    #[command(flatten)]
+    line: LineOptions,
+    #[command(flatten)]
+    output: PointOptions,
+}
 
-    /// Print one JSON object for each point
-    #[arg(long, help_heading = "Output")]
-    json: bool,
-    /// Write the fields of --json as CSV, to a file or to - in place of the table
-    #[arg(long, value_name = "FILE", num_args = 0..=1, default_missing_value = "-", help_heading = "Output")]
-    csv: Option<PathBuf>,
-    /// Draw the curves, as PNG or SVG
-    #[arg(long, value_name = "FILE", help_heading = "Output")]
-    plot: Option<PathBuf>,
-    /// Also draw the error rate of the uncoded bits, and its theory
-    #[arg(long, help_heading = "Output")]
-    uncoded: bool,
-    /// The plot's horizontal axis
-    #[arg(long, value_enum, ignore_case = true, default_value = "snr", help_heading = "Output")]
-    axis: Axis,
+fn shard(text: &str) -> Result<Shard, String> {
+    let (number, of) = text.split_once('/').ok_or("write I/N, such as 3/8")?;
+    let of = values::whole(1..=1_000_000)(of)?;
+    // 0 is the same shard as N, so that job arrays may count either way.
+    values::whole(0..=of)(number).map(|number| Shard { number: if number == 0 { of } else { number }, of })
 }
 
 impl Arguments {
@@ -89,6 +97,7 @@ impl Arguments {
 
     fn limit(&self) -> Limit {
         Limit {
+            first: 0,
             frames: self.frames.unwrap_or(self.max_frames),
             frame_errors: self.frames.is_none().then_some(self.errors),
         }
@@ -97,153 +106,150 @@ impl Arguments {
 
 pub fn run(arguments: &Arguments, stop: &Stop) -> Result<Outcome, Failure> {
     let config = arguments.phy.config()?;
-    let shapes = arguments.shapes(&config)?;
-    let csv_file = arguments.csv.as_deref().filter(|path| path.as_os_str() != "-");
-    let prints_csv = arguments.csv.is_some() && csv_file.is_none();
-    if prints_csv && arguments.json {
-        return Err("--json and --csv cannot both go to standard output: give --csv a file".into());
+    let (band, shapes, limit) = (config.band(), arguments.shapes(&config)?, arguments.limit());
+    let (spec, snrs_db) = (
+        arguments.line.spec(band, band.sample_rate_hz())?,
+        arguments.snr.as_ref().map_or(&SEARCH_DB[..], |sweep| &sweep.0),
+    );
+    arguments.output.check(arguments.checkpoint.as_slice())?;
+    if let Some(target) = arguments.find_fer.filter(|target| target * (limit.frames as f64) < 5.0) {
+        return Err(format!(
+            "a rate of {target} does not show in {} frames: raise --frames or --max-frames",
+            limit.frames
+        )
+        .into());
     }
-    if csv_file.is_some() && csv_file == arguments.plot.as_deref() {
-        return Err("--csv and --plot name the same file".into());
-    }
-    csv_file.map(capture::check_writable).transpose()?;
-    arguments.plot.as_deref().map(chart::check_path).transpose()?;
+    let curves: Vec<_> =
+        shapes.iter().flat_map(|&shape| arguments.receiver.iter().map(move |&depth| (shape, depth))).collect();
+    let (line, names) = (
+        serde_json::to_string(&spec)?,
+        curves.iter().map(|(shape, depth)| format!("{} {} {} {depth}", shape.mode, shape.psdu_bytes, shape.tone_map)),
+    );
+    let sweep = format!(
+        "{}; {}; line {line}; SNRs {snrs_db:?}; {} frames or {} errors; seed {}",
+        config.identity(),
+        names.collect::<Vec<_>>().join(", "),
+        limit.frames,
+        limit.frame_errors.unwrap_or(limit.frames),
+        arguments.seed
+    );
+    let part = arguments.shard.map(|shard| format!("; shard {}/{}", shard.number, shard.of)).unwrap_or_default();
+    let checkpoint =
+        arguments.checkpoint.as_deref().map(|path| Checkpoint::open(path, sweep.clone() + &part)).transpose()?;
+    let bench = Bench::new(
+        &config,
+        LineModel::new(&spec, band, band.sample_rate_hz())?,
+        arguments.seed,
+        arguments.threads.unwrap_or(0) as usize,
+    )?;
 
-    let bench = Bench::new(&config, arguments.seed, arguments.threads.unwrap_or(0) as usize)?;
-    let wanted: Vec<_> =
-        shapes.iter().flat_map(|&shape| arguments.snr.0.iter().map(move |&snr_db| (shape, snr_db))).collect();
-    let mut csv = String::new();
-    let points = measure(&bench, &wanted, arguments.limit(), stop, |point, is_first| {
-        let line = PointLine::new(&config, point, arguments.receiver.name());
-        let rows = line.to_csv(is_first)?;
-        csv += &format!("{rows}\n");
-        if arguments.json {
-            print_json(&line)
-        } else if prints_csv {
-            print(rows)
-        } else {
-            line.print_row(is_first)
+    let expected = curves.len() * if arguments.find_fer.is_some() { 8 } else { snrs_db.len() };
+    let mark = arguments.shard.map(|shard| ShardMark::new(&sweep, shard, expected));
+    let (mut runner, mut found) = (Runner::new(&bench, expected, checkpoint, stop)?, Vec::new());
+    let mut measure = |point: Point| {
+        let limit = arguments.shard.map_or(limit, |shard| shard.part_of(limit, runner.records.len()));
+        let Some(record) = runner.measure(&point, &limit)? else { return Ok(None) };
+        runner.bar.suspend(|| arguments.output.print(&record, runner.records.len() == 1, mark.as_ref()))?;
+        Ok::<_, Failure>(Some(record.counts))
+    };
+    for (shape, depth) in curves {
+        let Some(target) = arguments.find_fer else {
+            snrs_db.iter().try_for_each(|&snr_db| measure(Point { shape, depth, snr_db }).map(drop))?;
+            continue;
+        };
+        let mut search = Search::new(
+            target,
+            snrs_db.iter().copied().fold(f64::MAX, f64::min),
+            snrs_db.iter().copied().fold(f64::MIN, f64::max),
+        );
+        while let Some(snr_db) = search.next_snr_db() {
+            let Some(counts) = measure(Point { shape, depth, snr_db })? else { break };
+            search.learn(snr_db, counts);
         }
-    })?;
-
-    if points.len() < wanted.len() {
-        note(format_args!("interrupted after {} of {}", points.len(), counted(wanted.len() as u64, "point")));
+        found.extend((!stop.is_requested()).then(|| (shape.mode, depth, target, search.result_db())));
     }
-    if points.is_empty() {
+    let records = runner.finish()?;
+    found.iter().try_for_each(|&result| print_threshold(&arguments.output, result))?;
+
+    if stop.is_requested() {
+        note(format_args!("interrupted after {} of {}", records.len(), counted(expected as u64, "point")));
+    }
+    if records.is_empty() {
         return Ok(Outcome::FoundNothing);
     }
-    csv_file.map(|path| capture::write_file(path, csv.as_bytes())).transpose()?;
-    if let Some(path) = &arguments.plot {
-        figure(&config, &points, arguments.axis, arguments.uncoded).save(path)?;
-    }
-    Ok(Outcome::Done)
+    arguments.output.save(&records, if line == "{}" { "in white noise" } else { "on an impaired line" })?;
+    Ok(if found.iter().all(|result| result.3.is_some()) { Outcome::Done } else { Outcome::FoundNothing })
 }
 
-/// Measures the `wanted` points under a progress bar, and shows each as it is done.
-pub fn measure(
-    bench: &Bench,
-    wanted: &[(PayloadShape, f64)],
-    limit: Limit,
-    stop: &Stop,
-    mut show: impl FnMut(&Point, bool) -> io::Result<()>,
-) -> Result<Vec<Point>, Failure> {
-    const STEPS: f64 = 1000.0;
-    let bar = progress_bar(wanted.len() as u64 * STEPS as u64)?;
-    let mut points = Vec::new();
-    for &(shape, snr_db) in wanted {
-        let point = bench.measure(shape, snr_db, limit, stop, |counts| {
-            let by_errors = limit.frame_errors.map_or(0.0, |enough| counts.frame_errors as f64 / enough as f64);
-            bar.set_position(
-                ((points.len() as f64 + by_errors.max(counts.frames as f64 / limit.frames as f64)) * STEPS) as u64,
+fn print_threshold(
+    output: &PointOptions,
+    (mode, depth, target, snr_db): (Mode, Depth, f64, Option<f64>),
+) -> std::io::Result<()> {
+    let place = snr_db.map_or("nowhere in the range".into(), |snr_db| format!("at {snr_db:.2} dB"));
+    let sentence = format!("{mode}, {depth}: a frame error rate of {target} {place}");
+    if output.json {
+        print_json(
+            &json!({ "mode": mode.name(), "receiver": depth.name(), "target_fer": target, "snr_db": snr_db.map(|snr_db| rounded(snr_db, 2)) }),
+        )
+    } else if output.prints_csv() {
+        note(sentence);
+        Ok(())
+    } else {
+        print(sentence)
+    }
+}
+
+/// Measures points under a progress bar, and keeps their counts.
+pub struct Runner<'a> {
+    bench: &'a Bench,
+    stop: &'a Stop,
+    checkpoint: Option<Checkpoint>,
+    bar: ProgressBar,
+    records: Vec<Record>,
+}
+
+impl<'a> Runner<'a> {
+    const STEPS_PER_POINT: f64 = 1000.0;
+
+    pub fn new(
+        bench: &'a Bench,
+        points: usize,
+        checkpoint: Option<Checkpoint>,
+        stop: &'a Stop,
+    ) -> Result<Self, Failure> {
+        Ok(Self {
+            bench,
+            stop,
+            checkpoint,
+            bar: progress_bar(points as u64 * Self::STEPS_PER_POINT as u64)?,
+            records: Vec::new(),
+        })
+    }
+
+    /// `None` if it was stopped.
+    pub fn measure(&mut self, point: &Point, limit: &Limit) -> Result<Option<Record>, Failure> {
+        let mut record = Record::new(&self.bench.config, point);
+        record.counts = self.checkpoint.as_ref().map_or(record.counts, |checkpoint| checkpoint.counts_at(&record));
+        while !self.stop.is_requested() {
+            if limit.is_reached(&record.counts) {
+                self.records.push(record.clone());
+                return Ok(Some(record));
+            }
+            self.bench.advance(point, limit, &mut record.counts);
+            self.checkpoint.as_mut().map(|checkpoint| checkpoint.update(&record)).transpose()?;
+            self.bar.set_position(
+                ((self.records.len() as f64 + limit.progress(&record.counts)) * Self::STEPS_PER_POINT) as u64,
             );
-            bar.set_message(format!(
-                "{} at {snr_db} dB: {} of {} lost",
-                shape.mode, counts.frame_errors, counts.frames
+            self.bar.set_message(format!(
+                "{} at {} dB: {} of {} lost",
+                record.mode, record.snr_db, record.counts.frame_errors, record.counts.frames
             ));
-        });
-        let Some(point) = point else { break };
-        bar.suspend(|| show(&point, points.is_empty()))?;
-        points.push(point);
-    }
-    Ok(points)
-}
-
-/// One point, as `--json` prints it.
-#[derive(Serialize)]
-struct PointLine {
-    band: &'static str,
-    mode: &'static str,
-    receiver: &'static str,
-    psdu_bytes: usize,
-    snr_db: f64,
-    ebn0_db: f64,
-    frames: u64,
-    frame_errors: u64,
-    missed: u64,
-    undetected: u64,
-    bits: u64,
-    bit_errors: u64,
-    fer: f64,
-    fer_low: f64,
-    fer_high: f64,
-    ber: f64,
-    ber_low: f64,
-    ber_high: f64,
-    uncoded_bits: u64,
-    uncoded_bit_errors: u64,
-    uncoded_ber: Option<f64>,
-    uncoded_theory_ber: f64,
-}
-
-impl PointLine {
-    fn new(config: &PhyConfig, &Point { shape, snr_db, counts }: &Point, receiver: &'static str) -> Self {
-        let (fer, ber) = (counts.fer(), counts.ber());
-        Self {
-            band: config.band().name(),
-            mode: shape.mode.name(),
-            receiver,
-            psdu_bytes: shape.psdu_bytes,
-            snr_db,
-            ebn0_db: rounded(snr_db + eb_n0_above_snr_db(config, &shape), 3),
-            frames: counts.frames,
-            frame_errors: counts.frame_errors,
-            missed: counts.missed,
-            undetected: counts.undetected,
-            bits: counts.bits,
-            bit_errors: counts.bit_errors,
-            fer: fer.value,
-            fer_low: fer.low,
-            fer_high: fer.high,
-            ber: ber.value,
-            ber_low: ber.low,
-            ber_high: ber.high,
-            uncoded_bits: counts.uncoded_bits,
-            uncoded_bit_errors: counts.uncoded_bit_errors,
-            uncoded_ber: counts.uncoded_ber(),
-            uncoded_theory_ber: theory::uncoded_ber(shape.mode, snr_db),
         }
+        Ok(None)
     }
 
-    fn to_csv(&self, with_heading: bool) -> io::Result<String> {
-        let mut writer = csv::WriterBuilder::new().has_headers(with_heading).from_writer(Vec::new());
-        writer.serialize(self)?;
-        writer.flush()?;
-        Ok(String::from_utf8_lossy(writer.get_ref()).trim_end().to_owned())
-    }
-
-    fn print_row(&self, with_heading: bool) -> io::Result<()> {
-        if with_heading {
-            print(
-                "mode             SNR dB  Eb/N0 dB   frames     lost      FER  (95 % interval)     bit errors      BER  uncoded",
-            )?;
-        }
-        let Self { mode, snr_db, ebn0_db, frames, frame_errors, fer, fer_low, fer_high, bit_errors, ber, .. } = self;
-        let (interval, uncoded) = (
-            format!("({fer_low:.4} - {fer_high:.4})"),
-            self.uncoded_ber.map_or("-".into(), |ber| format!("{ber:.1e}")),
-        );
-        print(format_args!(
-            "{mode:15}  {snr_db:6.2}  {ebn0_db:8.2}  {frames:7}  {frame_errors:7}  {fer:7.4}  {interval:17}  {bit_errors:11}  {ber:7.1e}  {uncoded:>7}"
-        ))
+    pub fn finish(mut self) -> Result<Vec<Record>, Failure> {
+        self.checkpoint.as_mut().map(Checkpoint::save).transpose()?;
+        Ok(self.records)
     }
 }

@@ -10,7 +10,7 @@ use super::{Failure, Outcome, values};
 use crate::capture;
 use crate::lab::calibration::{Carrier, Observation, Profile, Sounding, analyse};
 use crate::lab::session;
-use crate::phy::{Mode, PhyConfig, ToneMap, choose_tones};
+use crate::phy::{Depth, Mode, PhyConfig, ToneMap, choose_tones};
 use crate::report::{bench, chart};
 use crate::stop::Stop;
 
@@ -67,7 +67,7 @@ pub fn run(arguments: &Arguments, stop: &Stop) -> Result<Outcome, Failure> {
     let is_live = ends.input.as_ref().is_some_and(|input| input.health().is_some());
     let (mut heard, mut origin, mut deadline) = (Vec::<Observation>::new(), None, f64::INFINITY);
     let length = bursts.1 as f64;
-    let outcome = session::run(&config, ends, bursts, stop, |moment| {
+    let outcome = session::run((&config, Depth::Deep), ends, bursts, stop, |moment| {
         // As it stood when the first frame came, which is the one that gives the latency.
         origin = if heard.is_empty() { moment.origin } else { origin };
         for observation in moment.frames.iter().filter_map(|frame| sounding.observe(frame)) {

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use clap::Args;
 
-use super::options::{InputOptions, LineOptions, PhyOptions, warn_of_damage};
+use super::options::{FixedLineOptions, InputOptions, PhyOptions, warn_of_damage};
 use super::output::note_clipping;
 use super::{Failure, Outcome};
 use crate::capture::Format;
@@ -25,7 +25,7 @@ pub struct Arguments {
     #[arg(long, value_name = "FORMAT")]
     output_format: Option<Format>,
     #[command(flatten)]
-    line: LineOptions,
+    line: FixedLineOptions,
     #[command(flatten)]
     phy: PhyOptions,
     #[command(flatten)]
@@ -47,7 +47,8 @@ pub fn run(arguments: &Arguments, stop: &Stop) -> Result<Outcome, Failure> {
     let output = Output::open(&Place::from(&*arguments.output), &settings, &contents)?;
 
     let source = graph.source(input, Watch::default());
-    let impaired = graph.filter(source, arguments.line.line(config.band(), signal))?;
+    let real = graph.as_real(source)?;
+    let impaired = graph.filter(real, arguments.line.line(config.band(), real.signal.rate_hz)?)?;
     graph.sink(impaired, output, stop)?;
     let report = graph.run(stop, |_| Ok::<_, Failure>(()))?.checked()?;
     note_clipping(report.clipped);

@@ -6,17 +6,21 @@ use std::path::PathBuf;
 use clap::Args;
 use serde_json::json;
 
+use super::ber::Runner;
 use super::output::{harmless, print, print_json, rounded};
-use super::{Failure, Outcome, ber, values};
-use crate::lab::ber::{Bench, Limit};
+use super::{Failure, Outcome, values};
+use crate::lab::ber::{Bench, Limit, Point};
 use crate::lab::demo::{BAND, NOTCH_HZ, RECORDING_RATE_HZ, Round, SNR_DB, play_round};
-use crate::phy::{Mode, PhyConfig, ToneMap, choose_tones};
+use crate::line::{LineModel, LineSpec};
+use crate::phy::{Depth, Mode, PhyConfig, ToneMap, choose_tones};
 use crate::report::ber::{Axis, figure};
 use crate::report::chart;
 use crate::stop::Stop;
 
-/// The modes that every G3 device has, each with the lowest SNR of its curve.
-const CURVES: [(Mode, f64); 4] = [(Mode::Robust, -3.5), (Mode::Dbpsk, 0.5), (Mode::Dqpsk, 3.5), (Mode::D8psk, 7.0)];
+/// The modes that every G3 device has, each with the lowest SNR of its fast and its deep curve.
+const CURVES: [(Mode, [f64; 2]); 4] =
+    [(Mode::Robust, [-3.0, -7.0]), (Mode::Dbpsk, [1.0, -2.5]), (Mode::Dqpsk, [4.0, 0.5]), (Mode::D8psk, [7.5, 3.5])];
+const POINTS: usize = 5;
 
 const TARGET_FER: f64 = 0.01;
 
@@ -64,17 +68,25 @@ pub fn run(arguments: &Arguments, stop: &Stop) -> Result<Outcome, Failure> {
     say(&format!("3. The most throughput for at most {} % lost frames, by those SNRs:", TARGET_FER * 100.0))?;
     play("adapted", choice.mode, choice.tone_map)?;
 
-    say("\n4. Error rates against SNR in white noise...")?;
-    let mut wanted = Vec::new();
+    say("\n4. Error rates against SNR in white noise, for a textbook receiver and for the deep one...")?;
+    let bench =
+        Bench::new(&config, LineModel::new(&LineSpec::default(), BAND, BAND.sample_rate_hz())?, arguments.seed, 0)?;
+    let mut runner = Runner::new(&bench, CURVES.len() * Depth::ALL.len() * POINTS, None, stop)?;
     for (mode, lowest_db) in CURVES {
         let shape = config.longest_payload(mode, all_tones, 1)?;
-        wanted.extend((0..7).map(|step| (shape, lowest_db + 0.5 * f64::from(step))));
+        for (&depth, lowest_db) in Depth::ALL.iter().zip(lowest_db) {
+            for snr_db in (0..POINTS).map(|step| lowest_db + 0.5 * step as f64) {
+                runner.measure(
+                    &Point { shape, depth, snr_db },
+                    &Limit { first: 0, frames: 400, frame_errors: Some(40) },
+                )?;
+            }
+        }
     }
-    let limit = Limit { frames: 600, frame_errors: Some(60) };
-    let points = ber::measure(&Bench::new(&config, arguments.seed, 0)?, &wanted, limit, stop, |_, _| Ok(()))?;
+    let records = runner.finish()?;
     if !stop.is_requested() {
-        figure(&config, &points, Axis::Snr, false).save(&arguments.plot)?;
-        let frames: u64 = points.iter().map(|point| point.counts.frames).sum();
+        figure(&records, "in white noise", Axis::Snr, false).save(&arguments.plot)?;
+        let frames: u64 = records.iter().map(|record| record.counts.frames).sum();
         say(&format!("   {frames} frames, plotted in {}", harmless(arguments.plot.display())))?;
     }
     Ok(Outcome::Done)

@@ -119,6 +119,7 @@ pub struct FrameLine {
     carrier_offset_hz: f64,
     corrected_bits: usize,
     corrected_bytes: usize,
+    passes: usize,
     /// Minus infinity, for a masked carrier, becomes null.
     carrier_snr_db: Vec<f64>,
 }
@@ -162,6 +163,7 @@ impl FrameLine {
             carrier_offset_hz: rounded(frame.carrier_offset_hz, 1),
             corrected_bits: frame.corrected_bits,
             corrected_bytes: frame.corrected_bytes,
+            passes: frame.passes,
             carrier_snr_db: frame.carrier_snr_db.iter().map(|&snr_db| rounded(snr_db, 1)).collect(),
         }
     }

@@ -7,7 +7,7 @@ use clap::Args;
 use indicatif::ProgressBar;
 use serde_json::json;
 
-use super::options::{PathOptions, PhyOptions, ProfileOption};
+use super::options::{PathOptions, PhyOptions, ProfileOption, ReceiverOptions};
 use super::output::{counted, note, note_health, note_silence, print, print_json, progress_bar, rounded};
 use super::values::{self, Sweep};
 use super::{Failure, Outcome};
@@ -59,6 +59,8 @@ pub struct Arguments {
     /// Draw error rates and goodput against the measured SNR, as PNG or SVG
     #[arg(long, value_name = "FILE")]
     plot: Option<PathBuf>,
+    #[command(flatten)]
+    receiver: ReceiverOptions,
     #[command(flatten)]
     profile: ProfileOption,
     #[command(flatten)]
@@ -114,7 +116,7 @@ pub fn run(arguments: &Arguments, stop: &Stop) -> Result<Outcome, Failure> {
             Ok::<_, io::Error>(())
         })
     };
-    let outcome = session::run(&config, ends, bursts, stop, |moment| {
+    let outcome = session::run((&config, arguments.receiver.receiver), ends, bursts, stop, |moment| {
         show(tally.listen(&moment))?;
         bar.set_length(tally.schedule().map_or(1, Schedule::frames));
         bar.set_position(tally.frames_counted());

@@ -8,9 +8,11 @@ mod demo;
 mod devices;
 mod frames;
 mod linktest;
+mod merge;
 mod monitor;
 mod options;
 mod output;
+mod points;
 mod run;
 mod rx;
 mod tx;
@@ -44,6 +46,7 @@ enum Command {
     Rx(rx::Arguments),
     Channel(channel::Arguments),
     Ber(ber::Arguments),
+    Merge(merge::Arguments),
     Bench(bench::Arguments),
     Run(run::Arguments),
     Devices(devices::Arguments),
@@ -100,6 +103,7 @@ fn run(command: Command) -> Result<Outcome, Failure> {
         Command::Channel(arguments) => channel::run(&arguments, &stop),
         Command::Ber(arguments) => ber::run(&arguments, &stop),
         Command::Bench(arguments) => bench::run(&arguments, &stop),
+        Command::Merge(arguments) => merge::run(&arguments),
         Command::Run(arguments) => run::run(&arguments, &stop),
         Command::Devices(arguments) => devices::run(&arguments),
         Command::Calibrate(arguments) => calibrate::run(&arguments, &stop),

@@ -17,7 +17,7 @@ use crate::device::Health;
 use crate::device::meter::Meter;
 use crate::flow::{Graph, Watch};
 use crate::lab::calibration::Profile;
-use crate::phy::{PhyConfig, Receiver, RxEvent, RxFrame};
+use crate::phy::{Depth, PhyConfig, Receiver, RxEvent, RxFrame};
 use crate::report::monitor::{View, draw};
 use crate::stop::Stop;
 use crate::sync::Locked;
@@ -51,7 +51,7 @@ pub fn run(arguments: &Arguments, stop: &Stop) -> Result<Outcome, Failure> {
     let (meter, health) = (Arc::new(Mutex::new(Meter::new(input.signal))), input.health());
     let title = harmless(format_args!("g3plc monitor   {}: {}   space holds, q quits", input.place, input.signal));
     let source = graph.source(input, Watch { meter: Some(meter.clone()), in_real_time: health.is_none() });
-    graph.receiver(source, Receiver::with_details(&config))?;
+    graph.receiver(source, Receiver::with_details(&config, Depth::Deep))?;
 
     let (terminal, drawn, tally, rows) = (ratatui::try_init()?, Instant::now(), Tally::default(), VecDeque::new());
     let mut screen =

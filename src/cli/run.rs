@@ -13,7 +13,8 @@ use clap::{Args, Command, FromArgMatches};
 
 use super::frames::Printer;
 use super::options::{
-    FrameOptions, InputOptions, LineOptions, PhyOptions, ProfileOption, ReceiverOptions, SignalOptions, warn_of_damage,
+    FixedLineOptions, FrameOptions, InputOptions, PhyOptions, ProfileOption, ReceiverOptions, SignalOptions,
+    warn_of_damage,
 };
 use super::output::{harmless, note, note_clipping, note_health, print};
 use super::{Failure, Outcome, usage_line, values};
@@ -21,7 +22,7 @@ use crate::capture::Location;
 use crate::dsp::converter::Signal;
 use crate::flow::file::{Block, FlowgraphFile, Kind, Mistake, Origin, Override, Setting};
 use crate::flow::{FrameSchedule, Graph, Tap, Watch};
-use crate::phy::{OwnFrames, PhyConfig};
+use crate::phy::{OwnFrames, PhyConfig, Receiver};
 use crate::port::{Contents, Output, Place};
 use crate::stop::Stop;
 
@@ -29,7 +30,7 @@ use crate::stop::Stop;
 const ECHO_WINDOW_S: f64 = 3.0;
 
 /// Keys that name a file to read. In a flowgraph file they are relative to its folder.
-const READ_FILES: [&str; 3] = ["input", "profile", "syncp"];
+const READ_FILES: [&str; 5] = ["input", "profile", "syncp", "noise-file", "response"];
 
 /// Run a flowgraph file
 #[derive(Args)]
@@ -79,7 +80,7 @@ enum Part {
     Source(InputOptions),
     Transmitter(Box<FrameSchedule>),
     Resampler(Signal),
-    Channel(LineOptions),
+    Channel(Box<FixedLineOptions>),
     Receiver(ReceiverOptions),
     Sink(SinkOptions),
 }
@@ -96,7 +97,7 @@ pub fn run(arguments: &Arguments, stop: &Stop) -> Result<Outcome, Failure> {
         let (settings, origin, what) = (&block.settings, &block.origin, &format!("a {}", block.kind.name()));
         Ok(match block.kind {
             Kind::Source => Part::Source(parse(settings, origin, what, folder)?),
-            Kind::Channel => Part::Channel(parse(settings, origin, what, folder)?),
+            Kind::Channel => Part::Channel(Box::new(parse(settings, origin, what, folder)?)),
             Kind::Receiver => Part::Receiver(parse(settings, origin, what, folder)?),
             Kind::Sink => Part::Sink(parse(settings, origin, what, folder)?),
             Kind::Transmitter => {
@@ -242,9 +243,13 @@ impl<'a> Builder<'a> {
                 self.graph.transmitter(FrameSchedule { log: Some(log.clone()), ..*schedule })
             }
             Part::Resampler(signal) => self.graph.resample(from(), signal)?,
-            Part::Channel(options) => self.graph.filter(from(), options.line(band, from().signal))?,
+            Part::Channel(options) => {
+                let (real, signal) = (self.graph.as_real(from())?, from().signal);
+                let impaired = self.graph.filter(real, options.line(band, real.signal.rate_hz)?)?;
+                self.graph.resample(impaired, signal)?
+            }
             Part::Receiver(options) => {
-                return Ok(self.graph.receiver(from(), options.build(self.config, !self.devices.is_empty()))?);
+                return Ok(self.graph.receiver(from(), Receiver::with_depth(self.config, options.receiver))?);
             }
             Part::Sink(options) => {
                 let contents = Contents {

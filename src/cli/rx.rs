@@ -12,7 +12,7 @@ use super::{Failure, Outcome};
 use crate::capture::{self, Annotation, Annotator};
 use crate::device::meter::Meter;
 use crate::flow::{Graph, Watch};
-use crate::phy::{PhyConfig, RxEvent};
+use crate::phy::{PhyConfig, Receiver, RxEvent};
 use crate::port::{Output, PortError};
 use crate::stop::Stop;
 use crate::sync::Locked;
@@ -59,7 +59,7 @@ pub fn run(arguments: &Arguments, stop: &Stop) -> Result<Outcome, Failure> {
         arguments.record.as_ref().map(|path| capture::record(path, signal, description)).transpose()?.unzip();
     let mut meter = health.as_ref().map(|_| Arc::new(Mutex::new(Meter::new(signal))));
     let source = graph.source(input, Watch { meter: meter.clone(), in_real_time: false });
-    graph.receiver(source, arguments.receiver.build(&config, health.is_some()))?;
+    graph.receiver(source, Receiver::with_depth(&config, arguments.receiver.receiver))?;
     recorder.map(|recorder| graph.sink(source, Output::Recording(recorder), stop)).transpose()?;
 
     let report = graph.run(stop, |events| {

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use clap::Args;
 
-use super::options::LineOptions;
+use super::options::FixedLineOptions;
 use super::output::{counted, note};
 use super::{Failure, Outcome, values};
 use crate::device::wire::Wire;
@@ -37,16 +37,21 @@ pub struct Arguments {
     #[arg(long, value_name = "S", value_parser = values::positive)]
     duration: Option<f64>,
     #[command(flatten)]
-    line: LineOptions,
+    line: FixedLineOptions,
 }
 
 pub fn run(arguments: &Arguments, stop: &Stop) -> Result<Outcome, Failure> {
     let (signal, path) =
         (Signal::real(arguments.rate.unwrap_or(arguments.band.sample_rate_hz())), arguments.socket.display());
     signal.check_covers(&PhyConfig::new(arguments.band).occupied_hz())?;
+    if arguments.line.has_clock_offset() {
+        return Err("a wire has one clock for all: leave out --clock-ppm".into());
+    }
+    let (line, duration_s) =
+        (arguments.line.line(arguments.band, signal.rate_hz)?, arguments.duration.unwrap_or(f64::INFINITY));
     let mut wire = Wire::bind(&arguments.socket, signal.rate_hz).map_err(|error| format!("{path}: {error}"))?;
     note(format_args!("the wire is at unix:{path}, with {signal}"));
-    let (line, duration_s) = (arguments.line.line(arguments.band, signal), arguments.duration.unwrap_or(f64::INFINITY));
+
     wire.run(line, arguments.period, duration_s, stop, |count| {
         note(format_args!("{} plugged in", counted(count as u64, "client")))
     });

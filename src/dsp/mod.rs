@@ -7,6 +7,8 @@ mod hum;
 pub mod lanes;
 mod mixer;
 mod resampler;
+pub mod smoothing;
+pub mod tones;
 mod window;
 
 use self::lanes::vectorised;

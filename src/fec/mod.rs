@@ -1,5 +1,6 @@
 //! The codes of the G3 PHY, each on its own. A "bit" is a `u8` that holds 0 or 1.
 
+pub mod bcjr;
 pub mod convolutional;
 pub mod crc;
 pub mod interleaver;

@@ -2,10 +2,12 @@
 
 use std::sync::{Arc, Mutex};
 use std::task::Poll;
+use std::time::Instant;
 
 use crossbeam_channel::Sender;
 use futuresdr::runtime::dev::prelude::*;
 
+use super::budget::Budget;
 use super::feed::{Inlet, Outlet};
 use crate::dsp::converter::Converter;
 use crate::line::Line;
@@ -208,11 +210,12 @@ pub struct ReceiverBlock {
     #[input]
     input: DefaultCpuReader<f32>,
     receiver: Receiver,
+    budget: Option<Budget>,
 }
 
 impl ReceiverBlock {
-    pub fn new(receiver: Receiver) -> Self {
-        Self { input: Default::default(), receiver }
+    pub fn new(receiver: Receiver, budget: Option<Budget>) -> Self {
+        Self { input: Default::default(), receiver, budget }
     }
 }
 
@@ -220,7 +223,11 @@ impl Kernel for ReceiverBlock {
     async fn work(&mut self, io: &mut WorkIo, outputs: &mut MessageOutputs, _: &mut BlockMeta) -> Result<()> {
         io.finished = self.input.finished();
         let samples = self.input.slice();
-        let (count, mut events) = (samples.len(), self.receiver.push(samples));
+        let (start, count) = (Instant::now(), samples.len());
+        let mut events = self.receiver.push(samples);
+        if let Some(budget) = &mut self.budget {
+            self.receiver.limit_passes(budget.passes_after(count, start.elapsed()));
+        }
         if count > 0 {
             self.input.consume(count);
         }

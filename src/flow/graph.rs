@@ -16,6 +16,7 @@ use futuresdr::runtime::{BlockId, Flowgraph};
 use super::blocks::{
     EventSink, Filter, FrameSchedule, Process, ReceiverBlock, SampleSink, SampleSource, TransmitterBlock,
 };
+use super::budget::Budget;
 use super::feed::{self, Closer};
 use super::{FlowError, runtime};
 use crate::capture::InputReport;
@@ -165,11 +166,17 @@ impl Graph {
         Ok(Tap { signal, ..self.filter(from, converter)? })
     }
 
+    /// The stream as a model of a line needs it: real, and at no extravagant rate.
+    pub fn as_real(&mut self, from: Tap) -> Result<Tap, FlowError> {
+        let will_do = from.signal.centre_hz.is_none() && from.signal.rate_hz <= 5e6;
+        if will_do { Ok(from) } else { self.resample(from, self.own_signal) }
+    }
+
     /// Decodes the stream, after resampling it if need be. The events go to the caller of [`Self::run`].
     pub fn receiver(&mut self, from: Tap, receiver: Receiver) -> Result<(), FlowError> {
         let from = self.resample(from, self.own_signal)?;
         let (block, sink) = (
-            self.graph.add(ReceiverBlock::new(receiver)).id(),
+            self.graph.add(ReceiverBlock::new(receiver, self.is_live.then(|| Budget::new(from.signal.rate_hz)))).id(),
             self.graph.add(EventSink::new(self.events.0.clone())).id(),
         );
         self.connect(from, block)?;

@@ -6,6 +6,7 @@
 //! channels, so that the one thread that runs all blocks never waits for one.
 
 mod blocks;
+mod budget;
 mod feed;
 pub mod file;
 mod graph;

@@ -2,44 +2,58 @@
 //!
 //! Each frame draws its bytes, its delay, its polarity and its noise from a generator of its own,
 //! keyed by the seed, the mode, the SNR and its number. The counts therefore do not depend on the
-//! number of threads, or on which other points are measured.
+//! number of threads, on which other points are measured, or on how the frames are shared out; and
+//! two receivers get the very same frames.
 
-use std::sync::{Mutex, PoisonError};
+use std::sync::Mutex;
 
 use rand::RngExt;
 use rayon::prelude::*;
 
 use super::counts::Counts;
 use super::judge::Judge;
-use crate::dsp::converter::Signal;
 use crate::dsp::decibel;
-use crate::line::{self, WhiteNoise};
-use crate::phy::{DataFrame, PayloadShape, PhyConfig, Receiver, RxEvent, Transmitter};
-use crate::stop::Stop;
+use crate::line::{self, LineModel};
+use crate::phy::{DataFrame, Depth, PayloadShape, PhyConfig, Receiver, RxEvent, Transmitter};
+use crate::sync::Locked;
 
 /// Noise alone before a frame, in samples. The receiver is not told how much.
 const LEAD: std::ops::Range<usize> = 512..1536;
 
 /// Noise alone after it.
-const TRAIL: usize = 64;
+const TRAIL: usize = 128;
 
 /// Frames for each thread between two looks at the stopping rule.
 const BATCH: u64 = 32;
 
-/// When a point has enough frames.
+/// Which frames of a point to send.
 #[derive(Debug, Clone, Copy)]
 pub struct Limit {
+    /// The number of the first.
+    pub first: u64,
     pub frames: u64,
     /// The point also ends with this frame error.
     pub frame_errors: Option<u64>,
 }
 
-/// The counts for one kind of frame at one SNR.
+impl Limit {
+    /// From 0 to 1.
+    pub fn progress(&self, counts: &Counts) -> f64 {
+        let by_errors = self.frame_errors.map_or(0.0, |enough| counts.frame_errors as f64 / enough as f64);
+        if counts.frames >= self.frames { 1.0 } else { by_errors.max(counts.frames as f64 / self.frames as f64) }
+    }
+
+    pub fn is_reached(&self, counts: &Counts) -> bool {
+        self.progress(counts) >= 1.0
+    }
+}
+
+/// One kind of frame, for one receiver, at one SNR.
 #[derive(Debug, Clone, Copy)]
 pub struct Point {
     pub shape: PayloadShape,
+    pub depth: Depth,
     pub snr_db: f64,
-    pub counts: Counts,
 }
 
 /// How far Eb/N0 lies above the SNR. Eb is the energy of the payload's data carriers for each PSDU
@@ -51,6 +65,8 @@ pub fn eb_n0_above_snr_db(config: &PhyConfig, shape: &PayloadShape) -> f64 {
 
 /// Measures points on a pool of threads.
 pub struct Bench {
+    pub config: PhyConfig,
+    line: LineModel,
     pool: rayon::ThreadPool,
     /// One for each thread.
     links: Vec<Mutex<Link>>,
@@ -59,76 +75,65 @@ pub struct Bench {
 
 impl Bench {
     /// With `threads` 0, one for each core.
-    pub fn new(config: &PhyConfig, seed: u64, threads: usize) -> Result<Self, rayon::ThreadPoolBuildError> {
+    pub fn new(
+        config: &PhyConfig,
+        line: LineModel,
+        seed: u64,
+        threads: usize,
+    ) -> Result<Self, rayon::ThreadPoolBuildError> {
         let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build()?;
         let links = (0..pool.current_num_threads()).map(|_| Mutex::new(Link::new(config))).collect();
-        Ok(Self { pool, links, seed })
+        Ok(Self { config: config.clone(), line, pool, links, seed })
     }
 
-    /// Calls `progress` with the counts so far. `None` if it was stopped.
-    pub fn measure(
-        &self,
-        shape: PayloadShape,
-        snr_db: f64,
-        limit: Limit,
-        stop: &Stop,
-        mut progress: impl FnMut(&Counts),
-    ) -> Option<Point> {
-        let mut counts = Counts::default();
-        let has_enough_errors =
-            |counts: &Counts| limit.frame_errors.is_some_and(|enough| counts.frame_errors >= enough);
-        while counts.frames < limit.frames && !has_enough_errors(&counts) {
-            if stop.is_requested() {
-                return None;
+    /// Adds the next few frames to `counts`, as far as `limit` allows.
+    pub fn advance(&self, point: &Point, limit: &Limit, counts: &mut Counts) {
+        let numbers = counts.frames..limit.frames.min(counts.frames + BATCH * self.links.len() as u64);
+        let trial = |number| {
+            self.links[rayon::current_thread_index().unwrap_or(0)]
+                .with(|link| link.trial(self, point, limit.first + number))
+        };
+        for outcome in self.pool.install(|| numbers.into_par_iter().map(trial).collect::<Vec<_>>()) {
+            if !limit.is_reached(counts) {
+                *counts += outcome;
             }
-            let numbers = counts.frames..limit.frames.min(counts.frames + BATCH * self.links.len() as u64);
-            let trial = |number| {
-                let link = &self.links[rayon::current_thread_index().unwrap_or(0)];
-                link.lock().unwrap_or_else(PoisonError::into_inner).trial(&shape, snr_db, self.seed, number)
-            };
-            for outcome in self.pool.install(|| numbers.into_par_iter().map(trial).collect::<Vec<_>>()) {
-                if !has_enough_errors(&counts) {
-                    counts += outcome;
-                }
-            }
-            progress(&counts);
         }
-        Some(Point { shape, snr_db, counts })
     }
 }
 
-/// A transmitter and a receiver with white noise between them.
+/// A transmitter, and a receiver of each depth.
 struct Link {
-    config: PhyConfig,
     transmitter: Transmitter,
-    receiver: Receiver,
+    receivers: [Receiver; 2],
     judge: Judge,
-    line: Vec<f32>,
+    heard: Vec<f32>,
 }
 
 impl Link {
     fn new(config: &PhyConfig) -> Self {
-        let (transmitter, receiver) = (Transmitter::new(config), Receiver::with_details(config));
-        Self { config: config.clone(), transmitter, receiver, judge: Judge::new(config), line: Vec::new() }
+        let receivers = [Depth::Fast, Depth::Deep].map(|depth| Receiver::with_details(config, depth));
+        Self { transmitter: Transmitter::new(config), receivers, judge: Judge::new(config), heard: Vec::new() }
     }
 
-    fn trial(&mut self, shape: &PayloadShape, snr_db: f64, seed: u64, number: u64) -> Counts {
+    fn trial(&mut self, bench: &Bench, &Point { shape, depth, snr_db }: &Point, number: u64) -> Counts {
         let mode_key = u64::from(shape.mode.code()) << 1 | u64::from(shape.mode.is_coherent());
-        let mut random = line::random(&[seed, mode_key, (snr_db * 1e6).round() as i64 as u64, number]);
+        let mut random = line::random(&[bench.seed, mode_key, (snr_db * 1e6).round() as i64 as u64, number]);
         let mut psdu = vec![0; shape.psdu_bytes];
         random.fill(&mut psdu[..]);
         let frame = DataFrame { tone_map: Some(shape.tone_map), ..DataFrame::new(shape.mode, psdu.clone()) };
-        let samples = self.transmitter.modulate(&frame.into()).expect("the shape came from this configuration");
+        let mut samples = self.transmitter.modulate(&frame.into()).expect("the shape came from this configuration");
+        if random.random() {
+            samples.iter_mut().for_each(|sample| *sample = -*sample);
+        }
 
-        let (band, polarity) = (self.config.band(), if random.random() { 1.0 } else { -1.0 });
-        self.line.clear();
-        self.line.resize(random.random_range(LEAD), 0.0);
-        self.line.extend(samples.iter().map(|sample| sample * polarity));
-        self.line.extend([0.0; TRAIL]);
-        WhiteNoise::for_snr(snr_db, band, Signal::real(band.sample_rate_hz())).add_to(&mut self.line, &mut random);
+        let lead = vec![0.0; random.random_range(LEAD)];
+        let mut line = bench.line.start(Some(snr_db), random);
+        self.heard.clear();
+        [&lead[..], &samples, &[0.0; TRAIL]].into_iter().for_each(|part| line.carry(part, &mut self.heard));
+        line.finish(&mut self.heard);
 
-        let mut events = self.receiver.push(&self.line);
-        events.extend(self.receiver.finish());
-        self.judge.judge(&events.iter().filter_map(RxEvent::frame).collect::<Vec<_>>(), &psdu, shape)
+        let receiver = &mut self.receivers[usize::from(depth == Depth::Deep)];
+        let events = [receiver.push(&self.heard), receiver.finish()];
+        self.judge.judge(&events.iter().flatten().filter_map(RxEvent::frame).collect::<Vec<_>>(), &psdu, &shape)
     }
 }

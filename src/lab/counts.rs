@@ -2,11 +2,13 @@
 
 use std::ops::AddAssign;
 
+use serde::{Deserialize, Serialize};
+
 /// Intervals cover 95 %.
 const DEVIATIONS: f64 = 1.959_964;
 
 /// What happened to some frames of one size.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Counts {
     pub frames: u64,
     /// Frames that did not come out `ok` with the bytes that were sent.
@@ -57,11 +59,24 @@ impl Estimate {
         let middle = (value + spread / 2.0) / (1.0 + spread);
         let reach = (spread * value * (1.0 - value) + spread * spread / 4.0).sqrt() / (1.0 + spread);
         let low = if value == 0.0 { 0.0 } else { middle - reach };
-        Self { value, low: low.clamp(0.0, value), high: (middle + reach).clamp(value, 1.0) }
+        Self { value, low: low.max(0.0).min(value), high: (middle + reach).max(value).min(1.0) }
     }
 }
 
 impl Counts {
+    /// Whether counts from a file could have been counted, and can be added up safely.
+    pub fn is_possible(&self) -> bool {
+        let all = [self.frames, self.missed, self.undetected, self.bits, self.bit_errors_squared, self.uncoded_bits];
+        let parts = [
+            (self.frame_errors, self.frames),
+            (self.bit_errors, self.bits),
+            (self.uncoded_bit_errors, self.uncoded_bits),
+        ];
+        all.iter().all(|&count| count < 1 << 56)
+            && parts.iter().all(|(part, whole)| part <= whole)
+            && (self.frames == 0) == (self.bits == 0)
+    }
+
     pub fn fer(&self) -> Estimate {
         Estimate::wilson(self.frame_errors as f64 / self.frames as f64, self.frames as f64)
     }

@@ -6,8 +6,9 @@ use rand::RngExt;
 
 use crate::dsp::converter::Signal;
 use crate::flow::{FlowError, FrameSchedule, Graph};
-use crate::line::{self, Line, LineSpec};
-use crate::phy::{Band, DataFrame, Frame, PayloadShape, PhyConfig, Receiver, RxEvent, Transmitter};
+use crate::line::{self, LineModel, LineSpec};
+use crate::phy::{Band, DataFrame, Depth, Frame, PayloadShape, PhyConfig, Receiver, RxEvent, Transmitter};
+use crate::port::PortError;
 use crate::stop::Stop;
 
 pub const BAND: Band = Band::CenelecA;
@@ -45,13 +46,16 @@ pub fn play_round(shape: PayloadShape, seed: u64, stop: &Stop) -> Result<Round, 
     let frame =
         move |psdu| Frame::from(DataFrame { tone_map: Some(shape.tone_map), ..DataFrame::new(shape.mode, psdu) });
     let frames = Box::new(psdus.clone().into_iter().map(frame));
-    let spec = LineSpec { taps: notch(), snr_db: Some(SNR_DB), ..LineSpec::default() };
+    let spec = LineSpec { taps: notch(), ..LineSpec::default() };
 
     let mut graph = Graph::new(&config)?;
     let sent = graph.transmitter(FrameSchedule { gap: 2224, ..FrameSchedule::new(Transmitter::new(&config), frames) });
-    let impaired = graph.filter(sent, Line::new(&spec, BAND, sent.signal, random))?;
+    let impaired = graph.filter(
+        sent,
+        LineModel::new(&spec, BAND, sent.signal.rate_hz).map_err(PortError::from)?.start(Some(SNR_DB), random),
+    )?;
     let recorded = graph.resample(impaired, Signal::real(RECORDING_RATE_HZ))?;
-    graph.receiver(recorded, Receiver::new(&config))?;
+    graph.receiver(recorded, Receiver::with_depth(&config, Depth::Fast))?;
     let mut events = Vec::new();
     graph.run(stop, |more| {
         events.extend(more);

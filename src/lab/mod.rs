@@ -7,5 +7,6 @@ pub mod demo;
 mod judge;
 pub mod linktest;
 pub mod session;
+pub mod sweep;
 pub mod theory;
 pub mod workloads;

@@ -7,7 +7,7 @@ use crate::device::meter::Meter;
 use crate::device::{Counters, Health};
 use crate::dsp::converter::{Converter, Signal};
 use crate::flow::{FlowError, Graph, Watch};
-use crate::phy::{PhyConfig, Receiver, RxFrame};
+use crate::phy::{Depth, PhyConfig, Receiver, RxFrame};
 use crate::port::{Input, Output, PortError};
 use crate::stop::Stop;
 use crate::sync::Locked;
@@ -92,7 +92,7 @@ pub struct Outcome {
 /// Sends `bursts`, which end at sample `length`, and hands what is heard to `listen` until that
 /// returns false, the input ends, or all that this process sent must have come back.
 pub fn run<E: From<FlowError>>(
-    config: &PhyConfig,
+    (config, depth): (&PhyConfig, Depth),
     Ends { input, output, share_a_clock }: Ends,
     (mut bursts, length): (impl Iterator<Item = Burst> + Send, u64),
     stop: &Stop,
@@ -114,7 +114,7 @@ pub fn run<E: From<FlowError>>(
 
     let (mut graph, meter) = (Graph::new(config)?, Arc::new(Mutex::new(Meter::new(input.signal))));
     let source = graph.source(input, Watch { meter: Some(meter.clone()), in_real_time: false });
-    graph.receiver(source, Receiver::with_details(config))?;
+    graph.receiver(source, Receiver::with_details(config, depth))?;
     let end = graph.ender();
     thread::scope(|scope| {
         let sender = player.map(|player| scope.spawn(|| play(player, &end).inspect_err(|_| end.request())));

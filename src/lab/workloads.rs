@@ -11,7 +11,7 @@ use crate::fec::convolutional;
 use crate::fec::reed_solomon::ReedSolomon;
 use crate::fec::viterbi::{self, Level};
 use crate::line::{self, WhiteNoise};
-use crate::phy::{Band, DataFrame, Frame, Mode, PhyConfig, Receiver, Transmitter};
+use crate::phy::{Band, DataFrame, Depth, Frame, Mode, PhyConfig, Receiver, Transmitter};
 
 const BAND: Band = Band::CenelecA;
 
@@ -38,20 +38,21 @@ pub const WORKLOADS: &[Entry] = &[
     ("transmit", "MS/s", transmit),
     ("receive-frames", "MS/s", || receive(FRAMES)),
     ("receive-noise", "MS/s", || receive(0)),
+    ("deep-frame", "ms", slowest_deep_frame),
     ("resample-192k", "MS/s", || resample(Signal::real(192e3))),
     ("resample-iq-250k", "MS/s", || resample(Signal { rate_hz: 250e3, centre_hz: Some(65e3) })),
 ];
 
 impl Workload {
-    /// Millions of bits or samples a second, in the fastest of the runs that fit into `time`.
-    pub fn measure(&mut self, time: Duration) -> f64 {
+    /// The fastest of the runs that fit into `time`: in "ms", or else in millions a second.
+    pub fn measure(&mut self, unit: &str, time: Duration) -> f64 {
         let (start, mut fastest) = (Instant::now(), Duration::MAX);
         while fastest == Duration::MAX || start.elapsed() < time {
             let run = Instant::now();
             (self.run)();
             fastest = fastest.min(run.elapsed());
         }
-        self.size as f64 / fastest.as_secs_f64() / 1e6
+        if unit == "ms" { fastest.as_secs_f64() * 1e3 } else { self.size as f64 / fastest.as_secs_f64() / 1e6 }
     }
 }
 
@@ -121,6 +122,28 @@ fn receive(frames: usize) -> Workload {
         assert_eq!(events.iter().flatten().filter(|event| event.rejection().is_none()).count(), frames);
     };
     Workload { size, run: Box::new(run) }
+}
+
+/// A longest DBPSK frame that takes every pass. The whole frame is timed, which is more than what
+/// is left to do after its last sample.
+fn slowest_deep_frame() -> Workload {
+    let config = PhyConfig::new(BAND);
+    let (mut transmitter, mut receiver) = (Transmitter::new(&config), Receiver::new(&config));
+    let mut takes_every_pass = move |samples: &[f32]| {
+        let events = [receiver.push(samples), receiver.finish()];
+        events.iter().flatten().filter_map(|event| event.frame()).any(|frame| frame.passes == Depth::Deep.max_passes())
+    };
+    let noisy = |seed| {
+        let mut random = line::random(&[seed]);
+        let mut samples = modulate(&mut transmitter, &DataFrame::new(Mode::Dbpsk, random.random::<[u8; 235]>()).into());
+        WhiteNoise::for_snr(-1.7, BAND, Signal::real(BAND.sample_rate_hz())).add_to(&mut samples, &mut random);
+        samples
+    };
+    let samples = (0..5000)
+        .map(noisy)
+        .find(|samples| takes_every_pass(samples))
+        .expect("some frames at the threshold converge slowly");
+    Workload { size: samples.len(), run: Box::new(move || assert!(takes_every_pass(&samples))) }
 }
 
 /// Counted in input samples.

@@ -1,12 +1,26 @@
-//! The medium: what a power line does to a signal.
+//! The medium: what a power line does to real samples.
+//!
+//! ```text
+//! clock and carrier offset -> echoes -> delay, taps -> + noise, bursts, tones -> attenuation -> clipping
+//! ```
 
+mod filter;
+mod noise;
+mod spec;
+
+use std::f64::consts::TAU;
+
+use num_complex::Complex64;
 use rand::{RngExt, SeedableRng};
-use rand_distr::StandardNormal;
 use rand_xoshiro::Xoshiro256PlusPlus;
 
-use crate::dsp::converter::Signal;
+use self::filter::Fir;
+use self::noise::Source;
+pub use self::noise::WhiteNoise;
+pub use self::spec::{Background, Bursts, LineSpec, PRESETS, Path, Recording, Tone};
+use crate::dsp::converter::{Converter, RateError, Signal};
 use crate::dsp::decibel;
-use crate::phy::{Band, carrier_amplitude};
+use crate::phy::{Band, PhyConfig, carrier_amplitude};
 
 /// The generator behind everything random. Its sequence for a seed is the same on every machine.
 pub type Random = Xoshiro256PlusPlus;
@@ -16,86 +30,110 @@ pub fn random(keys: &[u64]) -> Random {
     Random::seed_from_u64(keys.iter().fold(0, |seed, key| Random::seed_from_u64(seed ^ key).random()))
 }
 
-/// White Gaussian noise.
-#[derive(Debug, Clone, Copy)]
-pub struct WhiteNoise {
-    deviation: f32,
+/// A line with its filters designed, from which any number of [`Line`]s can start.
+#[derive(Clone)]
+pub struct LineModel {
+    spec: LineSpec,
+    band: Band,
+    rate_hz: f64,
+    converters: Vec<Converter>,
+    filters: Vec<Fir>,
+    sources: Vec<Source>,
 }
 
-impl WhiteNoise {
-    /// The noise in `signal` whose power in one FFT bin of `band` is `snr_db` below that of a
-    /// carrier at the transmitter's default level.
-    pub fn for_snr(snr_db: f64, band: Band, signal: Signal) -> Self {
-        // Real noise spreads over half the rate and a carrier has half its peak power; for I/Q both
-        // double, and each component has half of the noise.
-        let bins = signal.rate_hz / band.spacing_hz() * signal.components() as f64 / 4.0;
-        Self { deviation: carrier_amplitude(band) * (bins / decibel::power(snr_db)).sqrt() as f32 }
+impl LineModel {
+    pub fn new(spec: &LineSpec, band: Band, rate_hz: f64) -> Result<Self, RateError> {
+        let (own, band_hz) = (Signal::real(rate_hz), PhyConfig::new(band).occupied_hz());
+        let (sender, middle_hz) =
+            (Signal::real(rate_hz * (1.0 + spec.clock_ppm * 1e-6)), (band_hz.start() + band_hz.end()) / 2.0);
+        let around = |centre_hz| Signal { rate_hz, centre_hz: Some(centre_hz) };
+        let converters = match (spec.carrier_offset_hz != 0.0, sender != own) {
+            // Below the band, where the I/Q stream's DC is of no concern.
+            (true, _) => vec![
+                Converter::new(sender, around(middle_hz / 2.0), &band_hz)?,
+                Converter::new(around(middle_hz / 2.0 + spec.carrier_offset_hz), own, &band_hz)?,
+            ],
+            (false, true) => vec![Converter::new(sender, own, &band_hz)?],
+            (false, false) => Vec::new(),
+        };
+        let mut filters =
+            Vec::from_iter(spec.has_response().then(|| Fir::with_unit_gain(|hz| spec.response(hz), band, rate_hz)));
+        if spec.delay > 0 || !spec.taps.is_empty() {
+            filters.push(Fir::delayed(spec.delay, &spec.taps));
+        }
+        Ok(Self { spec: spec.clone(), band, rate_hz, converters, filters, sources: Source::all(spec, band, rate_hz) })
     }
 
-    pub fn add_to(self, samples: &mut [f32], random: &mut Random) {
-        for sample in samples {
-            *sample += self.deviation * random.sample::<f32, _>(StandardNormal);
+    /// With `snr_db` of `None` there is no noise, and so no burst either.
+    pub fn start(&self, snr_db: Option<f64>, mut random: Random) -> Line {
+        let noise = snr_db.map(|snr_db| WhiteNoise::for_snr(snr_db, self.band, Signal::real(self.rate_hz)));
+        let mut sources: Vec<Source> = noise.map(|_| self.sources.clone()).unwrap_or_default();
+        let moment = random.random();
+        sources.iter_mut().for_each(|source| source.begin(moment, &mut random));
+        let (band_hz, signal) = (
+            PhyConfig::new(self.band).occupied_hz(),
+            f64::from(carrier_amplitude(self.band)) * (self.band.carriers() as f64).sqrt(),
+        );
+        let tone = |tone: &Tone| {
+            let step =
+                Complex64::cis(TAU * tone.hz.unwrap_or_else(|| random.random_range(band_hz.clone())) / self.rate_hz);
+            (Complex64::from_polar(signal * decibel::amplitude(tone.level_db), random.random_range(0.0..TAU)), step)
+        };
+        Line {
+            tones: self.spec.tones.iter().map(tone).collect(),
+            converters: self.converters.clone(),
+            filters: self.filters.clone(),
+            sources,
+            deviation: noise.map_or(0.0, |noise| noise.deviation),
+            gain: decibel::amplitude(-self.spec.attenuation_db) as f32,
+            clip: self.spec.clip.unwrap_or(f32::MAX),
         }
     }
-}
-
-/// What a line does, in this order.
-#[derive(Debug, Clone, Default)]
-pub struct LineSpec {
-    /// Whole samples.
-    pub delay: usize,
-    /// An impulse response; empty for none.
-    pub taps: Vec<f32>,
-    /// What a frame at the transmitter's default level gets, where the taps have unit gain.
-    pub snr_db: Option<f64>,
-    /// On signal and noise alike.
-    pub attenuation_db: f64,
-    /// The receiver's input cannot exceed this.
-    pub clip: Option<f32>,
 }
 
 pub struct Line {
-    /// Each tap that is not zero, and how far into `recent` it reads.
-    taps: Vec<(usize, f32)>,
-    /// The input that the taps still reach.
-    recent: Vec<f32>,
-    noise: Option<WhiteNoise>,
+    converters: Vec<Converter>,
+    filters: Vec<Fir>,
+    sources: Vec<Source>,
+    /// Each tone's value, and its turn from one sample to the next.
+    tones: Vec<(Complex64, Complex64)>,
+    deviation: f32,
     gain: f32,
     clip: f32,
-    random: Random,
 }
 
 impl Line {
-    pub fn new(spec: &LineSpec, band: Band, signal: Signal, random: Random) -> Self {
-        let (taps, components) = (if spec.taps.is_empty() { &[1.0][..] } else { &spec.taps }, signal.components());
-        Self {
-            taps: (0..).step_by(components).zip(taps.iter().rev().copied()).filter(|tap| tap.1 != 0.0).collect(),
-            recent: vec![0.0; (spec.delay + taps.len() - 1) * components],
-            noise: spec.snr_db.map(|snr_db| WhiteNoise::for_snr(snr_db, band, signal)),
-            gain: decibel::amplitude(-spec.attenuation_db) as f32,
-            clip: spec.clip.unwrap_or(f32::MAX),
-            random,
-        }
-    }
-
-    /// Appends as many samples as `input` has.
+    /// Appends what comes out for `input`. Times are kept, so a filter holds its last samples back.
     pub fn carry(&mut self, input: &[f32], output: &mut Vec<f32>) {
-        let start = output.len();
-        output.resize(start + input.len(), 0.0);
-        let output = &mut output[start..];
-        self.recent.extend_from_slice(input);
-        for &(offset, tap) in &self.taps {
-            output.iter_mut().zip(&self.recent[offset..]).for_each(|(sum, sample)| *sum += tap * sample);
-        }
-        self.recent.drain(..input.len());
-        if let Some(noise) = self.noise {
-            noise.add_to(output, &mut self.random);
-        }
-        output.iter_mut().for_each(|sample| *sample = (*sample * self.gain).clamp(-self.clip, self.clip));
+        self.pass(input, false, output);
     }
 
     /// Appends what is still on its way once the input has ended.
     pub fn finish(&mut self, output: &mut Vec<f32>) {
-        self.carry(&vec![0.0; self.recent.len()], output);
+        self.pass(&[], true, output);
+    }
+
+    fn pass(&mut self, input: &[f32], is_end: bool, output: &mut Vec<f32>) {
+        let start = output.len();
+        output.extend_from_slice(input);
+        for converter in &mut self.converters {
+            converter.process(&output.split_off(start), output);
+            if is_end {
+                converter.finish(output);
+            }
+        }
+        self.filters.iter_mut().for_each(|filter| filter.apply(&output.split_off(start), is_end, output));
+        let samples = &mut output[start..];
+        self.sources.iter_mut().for_each(|source| source.add_to(samples, self.deviation));
+        for (value, step) in &mut self.tones {
+            for sample in samples.iter_mut() {
+                *sample += value.re as f32;
+                *value *= *step;
+            }
+        }
+        samples.iter_mut().for_each(|sample| *sample = (*sample * self.gain).clamp(-self.clip, self.clip));
     }
 }
+
+#[cfg(test)]
+mod tests;

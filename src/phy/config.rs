@@ -88,6 +88,14 @@ impl PhyConfig {
         self.profile
     }
 
+    /// All that a user can set, in words that stay the same from release to release.
+    pub(crate) fn identity(&self) -> String {
+        let profile = if self.profile == Profile::Legacy { ", legacy" } else { "" };
+        let syncp =
+            if self.syncp == self.band.plan().syncp { String::new() } else { format!(", SYNCP {:?}", self.syncp) };
+        format!("{}, mask {}{profile}{syncp}", self.band, self.mask)
+    }
+
     /// The FFT bin of `carrier`. Carriers count from 0 at the band's lowest, masked or not.
     pub(crate) fn bin(&self, carrier: usize) -> usize {
         self.band.plan().first_bin + carrier

@@ -43,7 +43,7 @@ pub use self::header::{Ack, DataHeader, Header};
 pub use self::mode::Mode;
 pub(crate) use self::own_frames::OwnFrames;
 pub(crate) use self::receiver::count_wrong_copies;
-pub use self::receiver::{Receiver, Rejection, RxEvent, RxFrame};
+pub use self::receiver::{Depth, Receiver, Rejection, RxEvent, RxFrame};
 pub use self::size::PayloadShape;
 pub use self::tones::{ToneMap, ToneMask};
 pub(crate) use self::transmitter::carrier_amplitude;

@@ -166,6 +166,11 @@ impl Section {
         self.blank.len()
     }
 
+    /// The bit in every slot that carries no coded bit.
+    pub fn known_slots(&self) -> &[u8] {
+        &self.blank
+    }
+
     pub fn pilots(&self, symbol: usize) -> &[Pilot] {
         let each = self.pilots.len() / self.symbols;
         &self.pilots[symbol * each..][..each]

@@ -2,10 +2,10 @@
 
 use super::chart::{Figure, Panel, Series, Stroke, padded_range};
 use crate::dsp::decibel;
-use crate::lab::ber::{Point, eb_n0_above_snr_db};
 use crate::lab::counts::{Counts, Estimate};
+use crate::lab::sweep::Record;
 use crate::lab::theory;
-use crate::phy::PhyConfig;
+use crate::phy::Depth;
 
 /// What the horizontal axis measures.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, clap::ValueEnum)]
@@ -18,32 +18,40 @@ pub enum Axis {
 }
 
 /// With `uncoded`, the error rate of the bits on the line and its theory stand beside each curve.
-pub fn figure(config: &PhyConfig, points: &[Point], axis: Axis, uncoded: bool) -> Figure {
-    let (mut bits, mut frames) = (Vec::new(), Vec::new());
-    for (colour, curve) in points.chunk_by(|a, b| a.shape == b.shape).enumerate() {
-        let (mode, mut curve) = (curve[0].shape.mode, curve.to_vec());
+/// `line` says what the frames went through.
+pub fn figure(records: &[Record], line: &str, axis: Axis, uncoded: bool) -> Figure {
+    let (mut bits, mut frames, mut modes) = (Vec::new(), Vec::new(), Vec::new());
+    let (band, has_both) = (
+        records.first().map(Record::band).unwrap_or_default(),
+        records.iter().any(|record| record.receiver != records[0].receiver),
+    );
+    for curve in records.chunk_by(Record::is_on_curve_of) {
+        let (mode, mut curve) = (curve[0].mode(), curve.to_vec());
         curve.sort_by(|a, b| a.snr_db.total_cmp(&b.snr_db));
+        let (colour, is_new) =
+            modes.iter().position(|&other| other == mode).map_or((modes.len(), true), |colour| (colour, false));
+        modes.extend(is_new.then_some(mode));
         let (coded_shift, uncoded_shift) = match axis {
             Axis::Snr => (0.0, 0.0),
-            Axis::Ebn0 => {
-                (eb_n0_above_snr_db(config, &curve[0].shape), -decibel::from_power(mode.bits_per_carrier() as f64))
-            }
+            Axis::Ebn0 => (curve[0].ebn0_db - curve[0].snr_db, -decibel::from_power(mode.bits_per_carrier() as f64)),
         };
+        let label = if has_both { format!("{mode}, {}", curve[0].receiver) } else { mode.to_string() };
+        let stroke = if has_both && curve[0].receiver == Depth::Fast.name() { Stroke::Faint } else { Stroke::Measured };
         let measured = |rate: fn(&Counts) -> Estimate| {
-            let estimates = || curve.iter().map(|point| (point.snr_db + coded_shift, rate(&point.counts)));
+            let estimates = || curve.iter().map(|record| (record.snr_db + coded_shift, rate(&record.counts)));
             Series {
                 bars: estimates()
                     .filter(|(_, rate)| rate.value > 0.0)
                     .map(|(x, rate)| (x, rate.low..rate.high))
                     .collect(),
-                ..Series::new(mode.name(), colour, Stroke::Measured, estimates().map(|(x, rate)| (x, rate.value)))
+                ..Series::new(&label, colour, stroke, estimates().map(|(x, rate)| (x, rate.value)))
             }
         };
         bits.push(measured(Counts::ber));
         frames.push(measured(Counts::fer));
-        if uncoded {
+        if uncoded && is_new {
             let raw =
-                curve.iter().filter_map(|point| Some((point.snr_db + uncoded_shift, point.counts.uncoded_ber()?)));
+                curve.iter().filter_map(|record| Some((record.snr_db + uncoded_shift, record.counts.uncoded_ber()?)));
             bits.push(Series::new(format!("{mode}, uncoded"), colour, Stroke::Circles, raw));
             let (low, high) = (curve[0].snr_db, curve[curve.len() - 1].snr_db);
             let snrs = (0..=100).map(|step| low + (high - low) * f64::from(step) / 100.0);
@@ -52,11 +60,10 @@ pub fn figure(config: &PhyConfig, points: &[Point], axis: Axis, uncoded: bool) -
         }
     }
     let x_label = match axis {
-        Axis::Snr => format!("SNR in one carrier's {} Hz (dB)", config.band().spacing_hz()),
+        Axis::Snr => format!("SNR in one carrier's {} Hz (dB)", band.spacing_hz()),
         Axis::Ebn0 => "Eb/N0 (dB)".into(),
     };
-    let title =
-        format!("G3-PLC {} in white noise, with 95 % confidence intervals", config.band().name().to_uppercase());
+    let title = format!("G3-PLC {} {line}, with 95 % confidence intervals", band.name().to_uppercase());
     Figure {
         title,
         panels: vec![rate_panel(&x_label, "Bit error rate", bits), rate_panel(&x_label, "Frame error rate", frames)],

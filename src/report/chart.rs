@@ -48,6 +48,8 @@ pub enum PlotError {
 pub enum Stroke {
     /// A line through filled dots.
     Measured,
+    /// The same, paler: what the others are compared with.
+    Faint,
     /// Open circles alone.
     Circles,
     /// A dashed line alone.
@@ -76,7 +78,9 @@ impl Series {
     }
 
     fn colour(&self) -> RGBColor {
-        COLOURS[self.colour % COLOURS.len()]
+        let RGBColor(red, green, blue) = COLOURS[self.colour % COLOURS.len()];
+        let shade = |part: u8| if self.stroke == Stroke::Faint { 255 - (255 - part) / 5 * 2 } else { part };
+        RGBColor(shade(red), shade(green), shade(blue))
     }
 }
 
@@ -263,7 +267,7 @@ fn draw_stroke<B: DrawingBackend<ErrorType: 'static>>(
 ) -> Drawn {
     let (colour, pen) = (series.colour(), series.colour().stroke_width((3 * scale).div_ceil(2)));
     match series.stroke {
-        Stroke::Measured => {
+        Stroke::Measured | Stroke::Faint => {
             area.draw(&PathElement::new(line, pen))?;
             dots.iter().try_for_each(|&dot| area.draw(&Circle::new(dot, 3 * scale, colour.filled())))?;
         }

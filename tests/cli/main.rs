@@ -2,7 +2,9 @@
 
 mod ber;
 mod captures;
+mod deep;
 mod frames;
 mod program;
 mod refusals;
 mod surroundings;
+mod sweeps;

@@ -62,7 +62,7 @@ fn any_sample_type_and_channel() {
         )
     };
     let (folder, all) =
-        (Folder::new(), ["--format u8", "--format i16 --channel 1", "--format i24", "--format i32 --channel 5"]);
+        (Folder::new(), ["--format u8", "--format i16 --channel 1", "--format i24", "--format i32 --channel 3"]);
     folder.run(&on_sound_card(192_000, &all.into_iter().enumerate().map(round).collect::<String>()));
     for index in 0..all.len() {
         let frames = folder.json(&format!("grep -m 1 '\"ok\":true' heard{index}"));

@@ -37,7 +37,7 @@ fn two_senders_collide() {
 #[test]
 fn linktest_between_two_processes() {
     let folder = Folder::new();
-    let body = "g3plc linktest --listen unix:line --json --plot link.svg 2> log & job=$!; wait_for listening log
+    let body = "g3plc linktest --listen unix:line --receiver fast --json --plot link.svg 2> log & job=$!; wait_for listening log
                 g3plc linktest --send unix:line --mode dbpsk,dqpsk --gain -30:13:-4 --frames 6 --bytes 100; wait $job";
     let lines = folder.json(&on_wire("--snr 21", body));
     let errors: Vec<f64> = lines[..6].iter().map(|step| number(step, "frame_errors")).collect();

@@ -1,8 +1,8 @@
-//! The choice of a mode and a tone map, held against the real modem.
+//! The choice of a mode and a tone map, held against the textbook receiver that the far end may have.
 
 use g3plc::phy::{Band, Mode, PhyConfig, ToneMap, choose_tones};
 
-use crate::line::{delivered, filtered, longest_frame, receive, with_noise};
+use crate::line::{delivered, filtered, longest_frame, receive_fast, with_noise};
 
 const DIFFERENTIAL: [Mode; 4] = [Mode::Robust, Mode::Dbpsk, Mode::Dqpsk, Mode::D8psk];
 
@@ -47,7 +47,7 @@ fn on_real_lines_the_choice_meets_its_target_and_nothing_is_much_faster() {
             let arrives = |&seed: &u64| {
                 let (psdu, samples) = longest_frame(&config, mode, Some(map), seed);
                 let shaped = filtered(&samples, |bin| 10_f64.powf(line(bin.clamp(20.0, 61.0)) / 20.0));
-                delivered(&receive(&config, &with_noise(&config, shaped, offset_db, seed))) == [psdu]
+                delivered(&receive_fast(&config, &with_noise(&config, shaped, offset_db, seed))) == [psdu]
             };
             (0..frames).filter(arrives).count() as u64
         };

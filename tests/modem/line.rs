@@ -2,7 +2,7 @@
 
 use std::f64::consts::{PI, TAU};
 
-use g3plc::phy::{DataFrame, Frame, Mode, PhyConfig, Receiver, RxEvent, RxFrame, ToneMap, Transmitter};
+use g3plc::phy::{DataFrame, Depth, Frame, Mode, PhyConfig, Receiver, RxEvent, RxFrame, ToneMap, Transmitter};
 use rand::{RngExt, SeedableRng};
 use rand_distr::StandardNormal;
 use rand_xoshiro::Xoshiro256PlusPlus;
@@ -41,6 +41,11 @@ pub fn receive_in_chunks(config: &PhyConfig, samples: &[f32], chunks: &[usize]) 
 
 pub fn receive(config: &PhyConfig, samples: &[f32]) -> Vec<RxEvent> {
     receive_in_chunks(config, samples, &[usize::MAX])
+}
+
+pub fn receive_fast(config: &PhyConfig, samples: &[f32]) -> Vec<RxEvent> {
+    let mut receiver = Receiver::with_depth(config, Depth::Fast);
+    [receiver.push(samples), receiver.finish()].concat()
 }
 
 #[track_caller]

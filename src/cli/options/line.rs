@@ -1,18 +1,63 @@
 //! Flags that describe a line.
 
-use clap::Args;
+use std::path::PathBuf;
 
-use crate::cli::values;
-use crate::dsp::converter::Signal;
-use crate::line::{self, Line, LineSpec};
-use crate::phy::Band;
+use clap::Args;
+use clap::builder::PossibleValuesParser;
+
+use crate::cli::{Failure, values};
+use crate::device::Settings;
+use crate::dsp::converter::{Converter, Signal};
+use crate::lab::calibration::Profile;
+use crate::line::{self, Background, Bursts, Line, LineModel, LineSpec, PRESETS, Path, Recording, Tone};
+use crate::phy::{Band, PhyConfig};
+use crate::port::{Input, Place};
+
+/// The most of a noise recording that is kept: 10 s in CENELEC.
+const MAX_RECORDING: usize = 4_000_000;
+
+/// The filter that makes echoes is flat over this share of a carrier's period.
+const MAX_SPREAD: f64 = 0.125;
 
 #[derive(Args)]
 #[command(next_help_heading = "Line")]
 pub struct LineOptions {
-    /// Add white noise: the SNR that a frame at the default level of `tx` gets
-    #[arg(long, value_name = "DB", value_parser = values::snr_db, allow_hyphen_values = true)]
-    snr: Option<f64>,
+    /// Named lines, to which the other flags add
+    #[arg(long, value_delimiter = ',', ignore_case = true, value_parser = PossibleValuesParser::new(PRESETS.iter().map(|preset| preset.0)))]
+    preset: Vec<String>,
+    /// The background: white, coloured[:DB_PER_KHZ], class-a[:A:GAMMA], katayama[:1|2] or 1901.2
+    #[arg(long, value_name = "KIND", value_parser = background)]
+    noise: Option<Background>,
+    /// A recording as the background, scaled to the SNR and played in a loop
+    #[arg(long, value_name = "FILE", conflicts_with = "noise")]
+    noise_file: Option<PathBuf>,
+    /// The frequency that cyclostationary noise follows [default: 50]
+    #[arg(long, value_name = "HZ", value_parser = values::within(10.0..=1000.0))]
+    mains: Option<f64>,
+    /// Steady tones, in dB above a whole frame; HZ may be `random`
+    #[arg(long, value_name = "HZ:DB", value_delimiter = ',', value_parser = tone)]
+    tone: Vec<Tone>,
+    /// Bursts at a fixed interval, in seconds and in dB above the background
+    #[arg(long, value_name = "INTERVAL:LENGTH:DB", value_delimiter = ',', value_parser = |text: &str| bursts(text, true))]
+    bursts: Vec<Bursts>,
+    /// The same at random times, with this mean interval
+    #[arg(long, value_name = "INTERVAL:LENGTH:DB", value_delimiter = ',', value_parser = |text: &str| bursts(text, false))]
+    impulses: Vec<Bursts>,
+    /// Echoes beside the direct path, in microseconds and as a factor
+    #[arg(long, value_name = "US:GAIN", value_delimiter = ',', value_parser = |text: &str| pair(text).map(|[us, gain]| Path::echo(us * 1e-6, gain)))]
+    echo: Vec<Path>,
+    /// The paths of the top-down multipath model
+    #[arg(long, value_name = "METRES:GAIN", value_delimiter = ',', value_parser = |text: &str| pair(text).map(|[metres, gain]| Path::through_cable(metres, gain)))]
+    paths: Vec<Path>,
+    /// The response of the path that this calibration profile measured
+    #[arg(long, value_name = "FILE")]
+    response: Option<PathBuf>,
+    /// How much faster the sender's clock runs
+    #[arg(long, value_name = "PPM", default_value = "0", value_parser = values::within(-1e4..=1e4), allow_hyphen_values = true)]
+    clock_ppm: f64,
+    /// Shift every frequency
+    #[arg(long, value_name = "HZ", default_value = "0", value_parser = values::within(-5e3..=5e3), allow_hyphen_values = true)]
+    carrier_offset: f64,
     /// Weaken signal and noise alike
     #[arg(long, value_name = "DB", default_value = "0", value_parser = values::within(-60.0..=200.0), allow_hyphen_values = true)]
     attenuation: f64,
@@ -25,20 +70,150 @@ pub struct LineOptions {
     /// Clip at this level, where full scale is 1
     #[arg(long, value_name = "LEVEL", value_parser = values::positive)]
     clip: Option<f64>,
-    /// Fixes the noise
-    #[arg(long, default_value = "1", value_parser = values::whole(0..=u64::MAX))]
-    seed: u64,
+}
+
+fn numbers<const N: usize>(text: &str) -> Result<[f64; N], String> {
+    let numbers: Vec<f64> = text.split(':').map(values::number).collect::<Result<_, _>>()?;
+    numbers.try_into().map_err(|_| format!("it takes {N} numbers between colons"))
+}
+
+fn pair(text: &str) -> Result<[f64; 2], String> {
+    numbers(text).and_then(|[size, gain]| {
+        let is_sound = (0.0..=1e5).contains(&size) && (1e-6..=1e3).contains(&gain.abs());
+        if is_sound {
+            Ok([size, gain])
+        } else {
+            Err("the first number must be from 0 to 1e5, and the gain not 0 or above 1000".into())
+        }
+    })
+}
+
+fn tone(text: &str) -> Result<Tone, String> {
+    let (hz, level_db) = text.split_once(':').ok_or("write HZ:DB, such as 63.3k:10")?;
+    Ok(Tone {
+        hz: (!hz.eq_ignore_ascii_case("random")).then(|| values::positive(hz)).transpose()?,
+        level_db: values::snr_db(level_db)?,
+    })
+}
+
+fn bursts(text: &str, periodic: bool) -> Result<Bursts, String> {
+    let [interval_s, length_s, level_db] = numbers(text)?;
+    // A periodic envelope has 4096 steps.
+    let is_sound = (1e-5..=3600.0).contains(&interval_s)
+        && (if periodic { 1e-3 } else { 1e-9 }..=1.0).contains(&(length_s / interval_s))
+        && level_db.abs() <= 100.0;
+    let rule = "the interval must be at least 1e-5 s, the length at most that (if fixed, at least a thousandth), and the level within 100 dB";
+    if is_sound { Ok(Bursts { interval_s, length_s, level_db, periodic }) } else { Err(rule.into()) }
+}
+
+fn background(text: &str) -> Result<Background, String> {
+    let text = text.to_lowercase();
+    match text.split_once(':').map_or((&*text, None), |(kind, rest)| (kind, Some(rest))) {
+        ("white", None) => Ok(Background::White),
+        ("1901.2", None) => Ok(Background::Cyclostationary),
+        // Hooijen's slope for CENELEC-A.
+        ("coloured" | "colored", slope) => {
+            values::within(-0.5..=0.5)(slope.unwrap_or("0.395")).map(Background::Coloured)
+        }
+        ("katayama", set) => values::whole(1..=2)(set.unwrap_or("1")).map(|set| Background::Katayama(set as usize)),
+        ("class-a", values) => match numbers(values.unwrap_or("0.1:0.1"))? {
+            [index @ 1e-6..=100.0, gamma @ 0.0..=1e6] => Ok(Background::ClassA { index, gamma }),
+            _ => Err("A must be from 1e-6 to 100, and GAMMA not negative".into()),
+        },
+        _ => Err("choose from white, coloured, class-a, katayama and 1901.2".into()),
+    }
 }
 
 impl LineOptions {
-    pub fn line(&self, band: Band, signal: Signal) -> Line {
-        let spec = LineSpec {
+    /// For real samples at `rate_hz`.
+    pub fn spec(&self, band: Band, rate_hz: f64) -> Result<LineSpec, Failure> {
+        let mut spec = LineSpec {
+            clock_ppm: self.clock_ppm,
+            carrier_offset_hz: self.carrier_offset,
             delay: self.delay as usize,
             taps: self.taps.iter().map(|&tap| tap as f32).collect(),
-            snr_db: self.snr,
+            mains_hz: self.mains,
+            bursts: [&self.bursts[..], &self.impulses].concat(),
+            tones: self.tone.clone(),
             attenuation_db: self.attenuation,
             clip: self.clip.map(|level| level as f32),
+            ..LineSpec::default()
         };
-        Line::new(&spec, band, signal, line::random(&[self.seed]))
+        PRESETS
+            .iter()
+            .filter(|preset| self.preset.iter().any(|name| name.eq_ignore_ascii_case(preset.0)))
+            .for_each(|preset| preset.1(&mut spec));
+        spec.paths.extend(&self.paths);
+        spec.paths.extend(
+            (spec.paths.is_empty() && !self.echo.is_empty()).then_some(Path::echo(0.0, 1.0)).iter().chain(&self.echo),
+        );
+        let (delays_s, limit_s) = (|| spec.paths.iter().map(|path| path.delay_s), MAX_SPREAD / band.spacing_hz());
+        if delays_s().fold(0.0, f64::max) - delays_s().fold(f64::MAX, f64::min) > limit_s {
+            return Err(format!(
+                "the paths must lie within {:.1} us of each other in {band}: for longer echoes, use --taps",
+                limit_s * 1e6
+            )
+            .into());
+        } else if let Some(hz) = spec.tones.iter().filter_map(|tone| tone.hz).find(|&hz| hz >= rate_hz / 2.0) {
+            return Err(format!("a tone at {hz} Hz does not fit samples at {rate_hz} Hz").into());
+        }
+        if let Some(path) = &self.response {
+            let carriers = Profile::load(path, band)?.carriers;
+            spec.measured = carriers
+                .iter()
+                .map(|carrier| [carrier.bin as f64 * band.spacing_hz(), carrier.gain_db, carrier.phase_deg])
+                .collect();
+        }
+        let recording = self.noise_file.as_deref().map(|path| load_recording(path, band, rate_hz)).transpose()?;
+        spec.background = recording.map(Background::Recording).or(self.noise.clone()).unwrap_or(spec.background);
+        Ok(spec)
+    }
+}
+
+fn load_recording(path: &std::path::Path, band: Band, rate_hz: f64) -> Result<Recording, Failure> {
+    let band_hz = PhyConfig::new(band).occupied_hz();
+    let mut input = Input::open(&Place::from(path), &Settings::new(band_hz.clone()), false)?;
+    let (mut converter, mut samples) = (Converter::new(input.signal, Signal::real(rate_hz), &band_hz)?, Vec::new());
+    while let Some(values) = input.read()?.filter(|_| samples.len() < MAX_RECORDING) {
+        converter.process(&values, &mut samples);
+    }
+    if samples.len() < (16.0 * rate_hz / band.spacing_hz()) as usize
+        || samples.iter().all(|&sample| sample == samples[0])
+    {
+        return Err(format!("{}: it is too short or too silent to serve as noise", path.display()).into());
+    }
+    Ok(Recording::new(samples))
+}
+
+/// A line with one level of noise.
+#[derive(Args)]
+pub struct FixedLineOptions {
+    /// Add noise: the SNR that a frame at the default level of `tx` gets
+    #[arg(long, value_name = "DB", value_parser = values::snr_db, allow_hyphen_values = true, help_heading = "Line")]
+    snr: Option<f64>,
+    /// Fixes the noise
+    #[arg(long, default_value = "1", value_parser = values::whole(0..=u64::MAX), help_heading = "Line")]
+    seed: u64,
+    #[command(flatten)]
+    line: LineOptions,
+}
+
+impl FixedLineOptions {
+    pub fn has_clock_offset(&self) -> bool {
+        self.line.clock_ppm != 0.0
+    }
+
+    /// For real samples at `rate_hz`.
+    pub fn line(&self, band: Band, rate_hz: f64) -> Result<Line, Failure> {
+        let spec = self.line.spec(band, rate_hz)?;
+        if self.snr.is_none()
+            && (spec.background != Background::White || self.line.noise.is_some() || !spec.bursts.is_empty())
+        {
+            return Err("noise and bursts need a level: give --snr".into());
+        }
+        if spec.background != Background::White || !spec.paths.is_empty() || !spec.measured.is_empty() {
+            Signal::real(rate_hz).check_covers(&PhyConfig::new(band).occupied_hz())?;
+        }
+        Ok(LineModel::new(&spec, band, rate_hz)?.start(self.snr, line::random(&[self.seed])))
     }
 }

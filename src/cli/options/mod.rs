@@ -6,6 +6,6 @@ mod phy;
 mod ports;
 
 pub use self::frames::FrameOptions;
-pub use self::line::LineOptions;
+pub use self::line::{FixedLineOptions, LineOptions};
 pub use self::phy::{PhyOptions, ProfileOption, ReceiverOptions};
 pub use self::ports::{InputOptions, PathOptions, SignalOptions, warn_of_damage};

@@ -8,7 +8,7 @@ use crate::capture::syncp;
 use crate::cli::Failure;
 use crate::cli::output::note;
 use crate::lab::calibration;
-use crate::phy::{Band, PhyConfig, Profile, Receiver, ToneMask};
+use crate::phy::{Band, Depth, PhyConfig, Profile, ToneMask};
 
 #[derive(Clone, Copy, ValueEnum)]
 enum ProfileName {
@@ -72,27 +72,9 @@ impl ProfileOption {
     }
 }
 
-#[derive(Clone, Copy, ValueEnum)]
-enum ReceiverName {
-    /// Differential or coherent detection, soft Viterbi, Reed-Solomon
-    Fast,
-}
-
 #[derive(Args)]
 pub struct ReceiverOptions {
-    /// How hard to try
-    #[arg(long, value_enum, ignore_case = true, default_value = "fast")]
-    receiver: ReceiverName,
-}
-
-impl ReceiverOptions {
-    pub fn name(&self) -> &'static str {
-        match self.receiver {
-            ReceiverName::Fast => "fast",
-        }
-    }
-
-    pub fn build(&self, config: &PhyConfig, _is_live: bool) -> Receiver {
-        Receiver::new(config)
-    }
+    /// deep, or fast for the textbook receiver
+    #[arg(long, default_value = "deep")]
+    pub receiver: Depth,
 }

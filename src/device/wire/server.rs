@@ -71,11 +71,13 @@ impl Wire {
             sum.fill(0.0);
             let (now, rate_hz) = (self.now, self.rate_hz);
             self.clients.retain_mut(|client| client.speak(now, rate_hz, &mut sum).is_ok());
-            heard.clear();
             if !self.clients.is_empty() {
                 line.carry(&sum, &mut heard);
+                // A filter holds its first samples back, and that becomes the wire's latency.
+                heard.splice(..0, std::iter::repeat_n(0.0, period.saturating_sub(heard.len())));
+                self.clients.retain_mut(|client| client.hear(now, period, &heard[..period]).is_ok());
+                heard.drain(..period);
             }
-            self.clients.retain_mut(|client| client.hear(now, period, &heard).is_ok());
             self.now += period as u64;
             let count = self.clients.iter().filter(|client| client.listens.is_some()).count();
             if std::mem::replace(&mut plugged, count) != count {

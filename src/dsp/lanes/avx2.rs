@@ -60,6 +60,16 @@ impl Isa for Avx2 {
     }
 
     #[inline(always)]
+    fn from_bits(a: Vector) -> Vector {
+        unsafe { _mm256_castsi256_ps(_mm256_cvttps_epi32(a)) }
+    }
+
+    #[inline(always)]
+    fn to_bits(a: Vector) -> Vector {
+        unsafe { _mm256_cvtepi32_ps(_mm256_castps_si256(a)) }
+    }
+
+    #[inline(always)]
     fn reverse(a: Vector) -> Vector {
         unsafe { _mm256_permutevar8x32_ps(a, _mm256_setr_epi32(7, 6, 5, 4, 3, 2, 1, 0)) }
     }

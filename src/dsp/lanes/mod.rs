@@ -41,6 +41,10 @@ pub trait Isa: bytemuck::Pod + Debug + Default + Send + Sync {
     /// All bits set where `a` exceeds `b`.
     fn greater(a: Vector, b: Vector) -> Vector;
     fn sqrt(a: Vector) -> Vector;
+    /// The float whose bits are the whole number `a`.
+    fn from_bits(a: Vector) -> Vector;
+    /// The bits of `a` as a number, rounded.
+    fn to_bits(a: Vector) -> Vector;
     fn reverse(a: Vector) -> Vector;
     fn sum(a: Vector) -> f32;
     /// The even and the odd lanes of `a` followed by `b`.
@@ -110,7 +114,13 @@ mod tests {
         fn run<I: Isa>(self) -> Self::Output {
             let Self(a, b) = self;
             let binary = [I::add, I::sub, I::mul, I::div, I::max, I::min, I::and, I::xor, I::greater];
-            let unary = [I::sqrt(I::mul(a, a)), I::reverse(a), cast([I::sum(a); LANES])];
+            let unary = [
+                I::sqrt(I::mul(a, a)),
+                I::reverse(a),
+                I::to_bits(a),
+                I::from_bits(I::to_bits(I::sqrt(I::mul(a, a)))),
+                cast([I::sum(a); LANES]),
+            ];
             binary
                 .map(|operation| operation(a, b))
                 .into_iter()

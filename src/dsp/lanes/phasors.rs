@@ -42,10 +42,8 @@ impl<I: Isa> Phasors<I> {
     /// Unit phasors at angles given in whole turns, within 1.5e-6.
     #[inline(always)]
     pub fn from_turns(turns: Reals<I>) -> Self {
-        // Adding this and taking it away again rounds to the nearest integer.
-        const ROUNDER: f32 = 12_582_912.0;
         // Taylor series of half the angle, which is within a quarter turn of zero; then square.
-        let half = (turns - (turns + ROUNDER - ROUNDER)) * std::f32::consts::PI;
+        let half = (turns - turns.round()) * std::f32::consts::PI;
         let square = half * half;
         let mut sine = Reals::splat(-1.0 / 39_916_800.0);
         for term in [1.0 / 362_880.0, -1.0 / 5040.0, 1.0 / 120.0, -1.0 / 6.0, 1.0] {

@@ -54,6 +54,16 @@ impl Isa for Portable {
     }
 
     #[inline(always)]
+    fn from_bits(a: Vector) -> Vector {
+        vector(|lane| f32::from_bits(lanes(a)[lane] as i32 as u32))
+    }
+
+    #[inline(always)]
+    fn to_bits(a: Vector) -> Vector {
+        vector(|lane| lanes(a)[lane].to_bits() as i32 as f32)
+    }
+
+    #[inline(always)]
     fn reverse(a: Vector) -> Vector {
         vector(|lane| lanes(a)[LANES - 1 - lane])
     }

@@ -1,5 +1,6 @@
 //! Eight real numbers.
 
+use std::f32::consts::{LN_2, LOG2_E};
 use std::marker::PhantomData;
 use std::ops::{Add, AddAssign, Div, Mul, Neg, Sub};
 
@@ -90,6 +91,56 @@ impl<I: Isa> Reals<I> {
         Self::of(I::sqrt(self.0))
     }
 
+    /// To the nearest whole number, below 2^22.
+    #[inline(always)]
+    pub fn round(self) -> Self {
+        const ROUNDER: f32 = 12_582_912.0;
+        self + ROUNDER - ROUNDER
+    }
+
+    /// Two to the power of whole numbers.
+    #[inline(always)]
+    fn two_to(self) -> Self {
+        Self::of(I::from_bits(((self + 127.0) * 8_388_608.0).0))
+    }
+
+    /// Within 1e-4 of its value, for arguments from -80 to 80.
+    #[inline(always)]
+    pub fn exp(self) -> Self {
+        let whole = (self * LOG2_E).round();
+        let rest = self - whole * LN_2;
+        ((((rest * (1.0 / 24.0) + 1.0 / 6.0) * rest + 0.5) * rest + 1.0) * rest + 1.0) * whole.two_to()
+    }
+
+    /// Within 1e-4, for arguments from 1e-37 to 1e37.
+    #[inline(always)]
+    pub fn ln(self) -> Self {
+        let whole = (Self::of(I::to_bits(self.0)) * (1.0 / 8_388_608.0) - 127.0).round();
+        let power = whole.two_to();
+        let ratio = (self - power) / (self + power);
+        let square = ratio * ratio;
+        ((square * 0.4 + 2.0 / 3.0) * square + 2.0) * ratio + whole * LN_2
+    }
+
+    /// 1 in this lane, and 0 in the others.
+    #[inline(always)]
+    pub fn only_at(lane: usize) -> Self {
+        Self::splat(0.5).exceeds((Self::places(0) - lane as f32).abs())
+    }
+
+    /// Sixteen lanes, taken in turn from `even` and from `odd`.
+    #[inline(always)]
+    pub fn interleave(even: Self, odd: Self) -> [Self; 2] {
+        let [front, back] = I::zip(even.0, odd.0);
+        [Self::of(front), Self::of(back)]
+    }
+
+    #[inline(always)]
+    pub fn deinterleave(front: Self, back: Self) -> [Self; 2] {
+        let [even, odd] = I::unzip(front.0, back.0);
+        [Self::of(even), Self::of(odd)]
+    }
+
     /// The lanes in the opposite order.
     #[inline(always)]
     pub fn reversed(self) -> Self {
@@ -141,5 +192,20 @@ impl<I: Isa> AddAssign for Reals<I> {
     #[inline(always)]
     fn add_assign(&mut self, other: Self) {
         *self = *self + other;
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::dsp::lanes::Portable;
+
+    #[test]
+    fn exp_and_ln_match_the_library() {
+        for value in (-8000..8000).map(|step| step as f32 / 100.0) {
+            let results = [Reals::<Portable>::splat(value).exp(), Reals::splat(value.exp()).ln()];
+            let (exp, ln) = (Reals::flat(&results)[0], Reals::flat(&results)[LANES]);
+            assert!((exp / value.exp() - 1.0).abs() < 1e-4 && (ln - value).abs() < 1e-4, "{value}: {exp}, {ln}");
+        }
     }
 }

@@ -27,7 +27,7 @@ const MIN_SIGNIFICANCE: f32 = 25.0;
 
 /// A steady tone repeats like SYNCP but does not turn over. SYNCM against SYNCP should give -1; a
 /// burst on top of it gives about 0.
-const MAX_SYNCM_AGREEMENT: f32 = 0.3;
+const MAX_SYNCM_AGREEMENT: f32 = 0.5;
 
 /// Echoes count towards the placing of the FFT window within this many samples of the strongest
 /// path, and down to this share of its power, which is above the side lobes of one path.
@@ -44,6 +44,12 @@ pub struct Preamble {
     pub tuning: Tuning,
     /// How much later than the origin the strongest path arrives, in samples.
     pub strongest_path: f64,
+}
+
+impl Preamble {
+    pub fn shifted(self, samples: i64) -> Self {
+        Self { tuning: Tuning { origin: self.tuning.origin + samples, ..self.tuning }, ..self }
+    }
 }
 
 /// How well ten periods match the preamble.

@@ -2,9 +2,12 @@
 
 use std::f32::consts::TAU;
 
+use num_complex::Complex32;
+
 use super::demodulator::Twist;
 use super::grid::Grid;
 use crate::dsp::lanes::{Isa, LANES, Phasors, Reals, vectorised};
+use crate::dsp::smoothing::smooth;
 use crate::phy::PhyConfig;
 use crate::phy::timing::FFT_SIZE;
 
@@ -24,16 +27,20 @@ pub struct Channel<I: Isa> {
     /// The power of the gains, less the noise in their estimate.
     pub signal: Vec<Reals<I>>,
     pub noise: Vec<Reals<I>>,
+    /// How much was sent on each carrier: the noise over this is the variance of its gain.
+    energy: Vec<Reals<I>>,
 }
 
 impl<I: Isa> Channel<I> {
-    /// The least-squares fit to the first rows of `grid`, where `sent` was sent.
-    pub fn estimate(grid: &Grid<I>, sent: &[Phasors<I>]) -> Self {
+    /// The least-squares fit to the first rows of `grid`, where `sent` was sent. Its last cells may be
+    /// only the means of what was sent, and then have `variances`.
+    pub fn estimate(grid: &Grid<I>, sent: &[Phasors<I>], variances: &[Reals<I>]) -> Self {
         let (groups, rows) = (grid.groups(), &grid.notes()[..sent.len() / grid.groups()]);
         let mut channel = Self {
             gains: vec![Phasors::ZERO; groups],
             signal: vec![Reals::ZERO; groups],
             noise: vec![Reals::ZERO; groups],
+            energy: vec![Reals::ZERO; groups],
         };
         // Fitting the gain takes one row's worth of noise out of the residue.
         let total_weight: f32 = rows.iter().map(|row| row.weight).sum();
@@ -47,11 +54,17 @@ impl<I: Isa> Channel<I> {
                     sum += received.against(sent).scale(row.weight);
                     energy += sent.power() * row.weight;
                 }
+                let mut doubt = Reals::ZERO;
+                for (variance, row) in variances.iter().skip(group).step_by(groups).rev().zip(rows.iter().rev()) {
+                    doubt += *variance * row.weight;
+                }
+                energy += doubt;
                 let gain = sum.scale(energy.recip());
+                residue += gain.power() * doubt;
                 for (index, row) in rows.iter().enumerate() {
                     residue += (grid.row(index)[group] - gain * sent[index * groups + group]).power() * row.weight;
                 }
-                channel.gains[group] = gain;
+                (channel.gains[group], channel.energy[group]) = (gain, energy);
                 channel.noise[group] = residue / freedom;
                 channel.signal[group] = (gain.power() - channel.noise[group] / energy).max(0.0);
             }
@@ -82,6 +95,34 @@ impl<I: Isa> Channel<I> {
             Reals::flat_mut(&mut self.noise)[carrier] = noise;
         }
         self
+    }
+
+    /// Smooths the gains across the carriers. The strongest path arrives at about `delay`.
+    pub fn smoothed(mut self, config: &PhyConfig, delay: f64) -> Self {
+        let slope = -self.refine_delay(delay) / FFT_SIZE as f64;
+        let (energy, noise) = (Reals::flat(&self.energy), Reals::flat(&self.noise));
+        let weight = |carrier| if config.is_sent(carrier) { energy[carrier] / noise[carrier] } else { 0.0 };
+        let weights: Vec<f32> = (0..noise.len()).map(weight).collect();
+        let mut gains = vec![[Complex32::ZERO; LANES]; self.gains.len()];
+        vectorised!(I, {
+            Twist { turns: 0.0, slope }.remove_from(&mut self.gains);
+            for (flat, gain) in gains.iter_mut().zip(&self.gains) {
+                *flat = gain.lanes();
+            }
+            smooth(gains.as_flattened_mut(), &weights);
+            for ((gain, signal), flat) in self.gains.iter_mut().zip(&mut self.signal).zip(&gains) {
+                *gain = Phasors::load(flat);
+                *signal = gain.power();
+            }
+            Twist { turns: 0.0, slope: -slope }.remove_from(&mut self.gains);
+        });
+        self
+    }
+
+    pub fn mean_snr(&self, config: &PhyConfig) -> f32 {
+        // A few strong carriers do not make up for many weak ones.
+        let snr = |carrier: usize| (Reals::flat(&self.signal)[carrier] / Reals::flat(&self.noise)[carrier]).min(5.0);
+        config.sent_carriers().map(snr).sum::<f32>() / config.sent_carriers().count() as f32
     }
 
     pub fn inverse_noise(&self) -> Vec<Reals<I>> {

@@ -14,7 +14,7 @@ const STEPS_PER_NAT: f32 = 3.0;
 /// Where Reed-Solomon rightly overrules the Viterbi decoder, the two paths were nearly as likely.
 /// Where it miscorrects, it flips bits that were as certain as any. This is the limit between the
 /// two, as the flipped bits' net soft value over the mean size of a soft value.
-const MAX_CORRECTION_COST: f32 = 0.5;
+const MAX_CORRECTION_COST: f32 = 0.4;
 
 /// Adds up the copies of each coded bit, and rounds for the Viterbi decoder.
 fn combine(copies: &[f32], repetitions: usize) -> Vec<i8> {
@@ -56,12 +56,29 @@ pub struct Corrections {
     pub bytes: usize,
 }
 
-pub fn decode_payload(copies: &[f32], shape: &PayloadShape, coder: &mut PayloadCoder) -> Decoded {
-    let soft = combine(copies, shape.mode.repetitions());
+/// Eight parity bytes miscorrect 0.4 % of hopeless words, all but one in 10,000 of them by using
+/// every correction.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Caution {
+    /// Such a word must agree with the soft values.
+    Usual,
+    /// This is one attempt of many, which would multiply the risk: such a word does not count.
+    Repeated,
+}
+
+/// `copies` has `repetitions` values for each coded bit.
+pub fn decode_payload(
+    copies: &[f32],
+    repetitions: usize,
+    shape: &PayloadShape,
+    coder: &mut PayloadCoder,
+    caution: Caution,
+) -> Decoded {
+    let soft = combine(copies, repetitions);
     let mut decoded = Decoded { psdu: Vec::with_capacity(shape.psdu_bytes), corrections: Ok(Corrections::default()) };
     for soft in soft.chunks_exact(soft.len() / shape.blocks) {
         let mut word = pack_bits(&viterbi::decode(soft));
-        let block = correct_word(&mut word, soft, shape, coder);
+        let block = correct_word(&mut word, soft, shape, coder, caution);
         decoded.psdu.extend(&word[..shape.psdu_bytes / shape.blocks]);
         decoded.corrections = decoded.corrections.and_then(|mut all| {
             let block = block?;
@@ -79,6 +96,7 @@ fn correct_word(
     soft: &[i8],
     shape: &PayloadShape,
     coder: &mut PayloadCoder,
+    caution: Caution,
 ) -> Result<Corrections, Rejection> {
     let likeliest = word.to_vec();
     let bytes = coder.reed_solomon(shape.mode).correct(word).ok_or(Rejection::Uncorrectable)?;
@@ -89,7 +107,9 @@ fn correct_word(
     // Only a word that needed every correction has a real chance of being the wrong one.
     let suspect = bytes == shape.mode.parity_bytes() / 2;
     if 2 * heard < soft.len()
-        || suspect && correction_cost(&encode_word(&likeliest), &coded, soft) > MAX_CORRECTION_COST
+        || suspect
+            && (caution == Caution::Repeated
+                || correction_cost(&encode_word(&likeliest), &coded, soft) > MAX_CORRECTION_COST)
     {
         return Err(Rejection::PayloadUnconfirmed);
     }
@@ -140,10 +160,11 @@ mod tests {
     fn silence_is_no_payload() {
         let (shape, mut coder) = robust_frame();
         let copies = copies_of(&coder.encode(&[1], &shape), |_| 0.0);
-        let decoded = decode_payload(&copies, &shape, &mut coder);
+        let decoded = decode_payload(&copies, 4, &shape, &mut coder, Caution::Usual);
         assert!(decoded.corrections.is_err());
         let zeros = vec![0; shape.psdu_bytes + 8];
-        let verdict = correct_word(&mut zeros.clone(), &vec![0; encode_word(&zeros).len()], &shape, &mut coder);
+        let verdict =
+            correct_word(&mut zeros.clone(), &vec![0; encode_word(&zeros).len()], &shape, &mut coder, Caution::Usual);
         assert_eq!(verdict.err(), Some(Rejection::PayloadUnconfirmed));
     }
 
@@ -156,8 +177,14 @@ mod tests {
         let (sent, heard) = (encode_word(&sent), encode_word(&heard));
 
         let doubtful = copies_of(&heard, |index| if sent[index] == heard[index] { 1.0 } else { 0.1 });
-        assert_eq!(decode_payload(&doubtful, &shape, &mut coder).corrections.map(|fixed| fixed.bytes), Ok(4));
+        assert_eq!(
+            decode_payload(&doubtful, 4, &shape, &mut coder, Caution::Usual).corrections.map(|fixed| fixed.bytes),
+            Ok(4)
+        );
         let certain = copies_of(&heard, |_| 1.0);
-        assert_eq!(decode_payload(&certain, &shape, &mut coder).corrections.err(), Some(Rejection::PayloadUnconfirmed));
+        assert_eq!(
+            decode_payload(&certain, 4, &shape, &mut coder, Caution::Usual).corrections.err(),
+            Some(Rejection::PayloadUnconfirmed)
+        );
     }
 }

@@ -85,9 +85,10 @@ impl<I: Isa> Demodulator<I> {
     }
 
     /// Appends the row of the symbol whose body begins `body` samples into the frame. The window
-    /// begins `shift` samples later than that, and `twist` is taken out.
+    /// begins `shift` samples later than that, and `twist` is taken out. Returns the share of the
+    /// window that was not blanked, which the row is scaled up for.
     #[inline(always)]
-    pub fn read(&mut self, history: &History, body: i64, shift: i64, twist: Twist, rows: &mut Vec<Phasors<I>>) {
+    pub fn read(&mut self, history: &History, body: i64, shift: i64, twist: Twist, rows: &mut Vec<Phasors<I>>) -> f32 {
         let (Tuning { origin, frequency, gain }, start) = (self.tuning, rows.len());
         rows.resize(start + self.groups(), Phasors::ZERO);
         let (samples, row) = (history.window(origin + body + shift), &mut rows[start..]);
@@ -99,9 +100,11 @@ impl<I: Isa> Demodulator<I> {
         let shift_slope = shift as f64 / FFT_SIZE as f64;
         let turns = twist.turns + frequency * (body + shift) as f64 + shift_slope * self.transform.first_bin() as f64;
         Twist { turns, slope: twist.slope + shift_slope }.remove_from(row);
+        let kept = history.kept(origin + body + shift);
         for carriers in row {
-            *carriers = carriers.scale(gain);
+            *carriers = carriers.scale(gain / kept);
         }
+        kept
     }
 }
 

@@ -51,6 +51,8 @@ pub struct RxFrame {
     pub corrected_bits: usize,
     /// Bytes that were still wrong after the Viterbi decoder, and that Reed-Solomon corrected.
     pub corrected_bytes: usize,
+    /// Passes of the deep receiver over the payload; 0 where the fast way did.
+    pub passes: usize,
     pub(crate) detail: Option<Box<Detail>>,
 }
 

@@ -1,113 +1,166 @@
-//! The steps from a preamble to a report: read the header, read the payload, measure the line.
+//! The steps from a preamble to a report. Each first goes the fast way; a deep receiver that fails
+//! there begins again on samples cleared of bursts, and iterates.
 
 use super::acquisition::Preamble;
-use super::decoder::{Decoded, count_wrong_copies, decode_header, decode_payload};
+use super::decoder::{Caution, Decoded, count_wrong_copies, decode_header, decode_payload};
 use super::demodulator::Demodulator;
 use super::event::Detail;
 use super::history::History;
+use super::iteration::Loop;
 use super::reception::{Reception, Source};
-use super::{Rejection, RxFrame};
-use crate::dsp::decibel;
-use crate::dsp::lanes::{Isa, Reals};
+use super::report::report;
+use super::{Rejection, RxFrame, Setup};
+use crate::dsp::lanes::Isa;
+use crate::fec::bcjr::SoftDecoder;
 use crate::phy::coding::{PayloadCoder, encode_header};
 use crate::phy::section::{Section, SectionCache};
 use crate::phy::timing::FFT_SIZE;
-use crate::phy::{Header, PhyConfig, ToneMap, carrier_amplitude};
+use crate::phy::{Header, PayloadShape, PhyConfig};
 
-/// The least SNR that is reported; the estimate of a dead carrier is zero.
-const MIN_SNR_DB: f32 = -20.0;
+/// Above this SNR on the preamble, a header that passes the fast way is right. Below, one in 32 of
+/// the many wrong ones would pass too.
+const SAFE_HEADER_SNR: f32 = 2.0;
+
+const MAX_HEADER_PASSES: usize = 10;
+
+/// The header's amplitude against the preamble's, as most senders have it.
+const HEADER_AMPLITUDE: f32 = 0.74;
+
+/// Nothing else checks an ACK, so each of its bits must be e^9 times likelier than the other value.
+const ACK_CERTAINTY: f32 = 9.0;
 
 /// Reads frames, and keeps the tables that it takes from one to the next.
 pub struct FrameReader<I: Isa> {
     pub config: PhyConfig,
     pub demodulator: Demodulator<I>,
+    /// For one payload; 0 to go only the fast way.
+    pub max_passes: usize,
     with_details: bool,
     header: Section,
     payloads: SectionCache,
     coder: PayloadCoder,
+    decoder: SoftDecoder<I>,
 }
 
 impl<I: Isa> FrameReader<I> {
-    pub fn new(config: &PhyConfig, with_details: bool) -> Self {
+    pub(super) fn new(&Setup { config, depth, with_details }: &Setup) -> Self {
         Self {
             config: config.clone(),
             demodulator: Demodulator::new(config),
+            max_passes: depth.max_passes(),
             with_details,
             header: Section::header(config),
             payloads: SectionCache::default(),
             coder: PayloadCoder::new(config),
+            decoder: SoftDecoder::default(),
         }
     }
 
     pub fn read_header(&mut self, preamble: Preamble, history: &History) -> Result<(Header, Reception<I>), Rejection> {
         let source = &mut Source { config: &self.config, history, demodulator: &mut self.demodulator };
-        let mut reception = Reception::begin(preamble, &self.header, source);
+        let mut reception = Reception::begin(preamble, &self.header, source, false);
+        let is_safe = self.max_passes == 0 || reception.channel.mean_snr(&self.config) > SAFE_HEADER_SNR;
         let bits = decode_header(&reception.read_section(&self.header, source), self.header.repetitions);
-        let header = Header::parse(&bits, &self.config)?;
-        reception.learn(&self.header, &encode_header(&bits));
+        let fast = self.accept_header(&bits, reception);
+        if is_safe && (fast.is_ok() || self.max_passes == 0) {
+            return fast;
+        }
+        // A burst on SYNCM leaves it open which period was the last, so the neighbours get a try.
+        let period = FFT_SIZE as i64;
+        let cleared = history.without_bursts(preamble.tuning.origin, self.config.frame_samples(None));
+        let shifts: &[i64] = if cleared.has_blanks() { &[0, -period, period] } else { &[0] };
+        let mut deep = shifts.iter().filter_map(|&shift| self.iterate_header(preamble.shifted(shift), &cleared));
+        deep.next().ok_or(fast.err().unwrap_or(Rejection::HeaderUnconfirmed))
+    }
+
+    fn accept_header(&self, bits: &[u8], mut reception: Reception<I>) -> Result<(Header, Reception<I>), Rejection> {
+        let header = Header::parse(bits, &self.config)?;
+        reception.learn(&self.header, &encode_header(bits));
         if reception.confirm_header() { Ok((header, reception)) } else { Err(Rejection::HeaderUnconfirmed) }
+    }
+
+    fn iterate_header(&mut self, preamble: Preamble, history: &History) -> Option<(Header, Reception<I>)> {
+        let (config, section) = (&self.config, &self.header);
+        let source = &mut Source { config, history, demodulator: &mut self.demodulator };
+        let (mut reception, mut previous) = (Reception::begin(preamble, section, source, true), Vec::new());
+        reception.read_section(section, source);
+        let max_passes = self.max_passes.min(MAX_HEADER_PASSES);
+        // The CRC is too short to stop on: two passes must agree as well.
+        let bits = Loop { config, section, blocks: 1, amplitude: HEADER_AMPLITUDE, max_passes }.run(
+            &mut reception,
+            &mut self.decoder,
+            |pass| {
+                let bits = decode_header(pass.ratios, 1);
+                let agrees = std::mem::replace(&mut previous, bits.clone()) == bits;
+                let header = Header::parse(&bits, config).ok().filter(|_| agrees)?;
+                (header.shape().is_some() || pass.least_certainty > ACK_CERTAINTY).then_some(bits)
+            },
+        )?;
+        reception.forget_beliefs(config);
+        self.accept_header(&bits, reception).ok()
     }
 
     /// Reads what follows the header, if anything does.
     pub fn read_rest(&mut self, header: Header, reception: &mut Reception<I>, history: &History) -> RxFrame {
-        let source = &mut Source { config: &self.config, history, demodulator: &mut self.demodulator };
-        reception.retrain(&self.config);
         let Some(shape) = header.shape() else {
+            reception.retrain(&self.config);
             return report(&self.config, header, reception, Ok(Vec::new()), self.with_details.then(Detail::default));
         };
-        if shape.mode.is_coherent() {
-            reception.read_training(&self.header, source);
-            reception.retrain(&self.config);
+        let copies = self.read_payload(shape, reception, history);
+        let mut decoded = decode_payload(&copies, shape.mode.repetitions(), shape, &mut self.coder, Caution::Usual);
+        let mut passes = 0;
+        if decoded.corrections.is_err() && self.max_passes > 0 {
+            let cleared =
+                history.without_bursts(reception.preamble.tuning.origin, self.config.frame_samples(Some(shape)));
+            decoded = self.iterate_payload(header, shape, reception, &cleared, &mut passes).unwrap_or(decoded);
         }
-        let section = self.payloads.get(&self.config, shape);
-        let copies = reception.read_section(section, source);
-        let Decoded { psdu, corrections } = decode_payload(&copies, shape, &mut self.coder);
+        let Decoded { psdu, corrections } = decoded;
         let (channel_bits, corrected_bits, corrected_bytes) = corrections.as_ref().map_or((0, 0, 0), |corrections| {
-            reception.learn(section, &corrections.coded);
+            reception.learn(self.payloads.get(&self.config, shape), &corrections.coded);
             (copies.len(), count_wrong_copies(&copies, &corrections.coded), corrections.bytes)
         });
         let detail = self.with_details.then(|| Detail { psdu: psdu.clone(), copies, ..Detail::default() });
         let frame = report(&self.config, header, reception, corrections.map(|_| psdu), detail);
-        RxFrame { channel_bits, corrected_bits, corrected_bytes, ..frame }
+        RxFrame { channel_bits, corrected_bits, corrected_bytes, passes, ..frame }
     }
-}
 
-/// Measures the line on every row whose points are known, which is all of them if the frame decoded.
-fn report<I: Isa>(
-    config: &PhyConfig,
-    header: Header,
-    reception: &mut Reception<I>,
-    psdu: Result<Vec<u8>, Rejection>,
-    detail: Option<Detail>,
-) -> RxFrame {
-    let (band, channel) = (config.band(), reception.measure(config));
-    let powers = |carrier| (Reals::flat(&channel.signal)[carrier], Reals::flat(&channel.noise)[carrier]);
-    let to_db = |(signal, noise): (f32, f32)| (decibel::from_power(f64::from(signal / noise)) as f32).max(MIN_SNR_DB);
-    let carrier_snr_db = |carrier| if config.is_sent(carrier) { to_db(powers(carrier)) } else { f32::NEG_INFINITY };
-    let active = config.active_carriers(header.shape().map_or(ToneMap::full(band), |shape| shape.tone_map));
-    let offsets = reception.tracker.offsets(reception.preamble.tuning.frequency, config.bin(0));
-    // What a carrier of unit amplitude becomes in a row.
-    let (start_sample, scale) = (reception.start_sample(), reception.preamble.tuning.gain * (FFT_SIZE / 2) as f32);
-    let signal: f32 = Reals::flat(&channel.signal).iter().sum();
-    let detail = detail.map(|detail| {
-        let unit = scale * carrier_amplitude(band);
-        let gains = reception.response(config, start_sample).iter().map(|gain| gain / unit).collect();
-        let noise = Reals::flat(&channel.noise)[..band.carriers()].iter().map(|noise| noise / unit / unit).collect();
-        Box::new(Detail { gains, noise, points: reception.last_points(config), ..detail })
-    });
-    RxFrame {
-        start_sample,
-        level_dbfs: decibel::from_power(f64::from(signal).max(1e-9) / 2.0 / f64::from(scale).powi(2)) as f32,
-        samples: config.frame_samples(header.shape()),
-        header,
-        psdu,
-        snr_db: to_db(active.map(powers).fold((0.0, 0.0), |sum, own| (sum.0 + own.0, sum.1 + own.1))),
-        carrier_snr_db: (0..band.carriers()).map(carrier_snr_db).collect(),
-        clock_offset_ppm: (offsets.clock * 1e6) as f32,
-        carrier_offset_hz: (offsets.carrier * band.sample_rate_hz()) as f32,
-        channel_bits: 0,
-        corrected_bits: 0,
-        corrected_bytes: 0,
-        detail,
+    fn read_payload(&mut self, shape: &PayloadShape, reception: &mut Reception<I>, history: &History) -> Vec<f32> {
+        let source = &mut Source { config: &self.config, history, demodulator: &mut self.demodulator };
+        reception.retrain(&self.config);
+        if shape.mode.is_coherent() {
+            reception.read_training(&self.header, source);
+            reception.retrain(&self.config);
+        }
+        reception.read_section(self.payloads.get(&self.config, shape), source)
+    }
+
+    fn iterate_payload(
+        &mut self,
+        header: Header,
+        shape: &PayloadShape,
+        reception: &mut Reception<I>,
+        history: &History,
+        passes: &mut usize,
+    ) -> Option<Decoded> {
+        let source = &mut Source { config: &self.config, history, demodulator: &mut self.demodulator };
+        *reception = reception.begin_again(&self.header, &encode_header(&header.emit(&self.config)), source);
+        self.read_payload(shape, reception, history);
+        let (config, coder) = (&self.config, &mut self.coder);
+        let section = self.payloads.get(config, shape);
+        Loop { config, section, blocks: shape.blocks, amplitude: 1.0, max_passes: self.max_passes }.run(
+            reception,
+            &mut self.decoder,
+            |pass| {
+                let decoded = decode_payload(
+                    pass.ratios,
+                    1,
+                    shape,
+                    coder,
+                    if pass.is_last { Caution::Usual } else { Caution::Repeated },
+                );
+                *passes += 1;
+                (pass.is_last || decoded.corrections.is_ok()).then_some(decoded)
+            },
+        )
     }
 }

@@ -87,11 +87,11 @@ impl<I: Isa> Grid<I> {
 
     /// Appends a row with `twist` taken out. The window follows the twist's delay.
     pub fn read(&mut self, history: &History, demodulator: &mut Demodulator<I>, window: Window, twist: Twist) {
-        vectorised!(I, {
+        let kept = vectorised!(I, {
             let drift = (twist.delay().round_ties_even() as i64).clamp(-MAX_DRIFT, MAX_DRIFT);
-            demodulator.read(history, window.body, window.shift + drift, twist, &mut self.cells);
+            demodulator.read(history, window.body, window.shift + drift, twist, &mut self.cells)
         });
-        self.notes.push(RowNote { time: window.time(), twist, weight: 1.0 });
+        self.notes.push(RowNote { time: window.time(), twist, weight: kept });
     }
 
     /// Makes every row as if the twist for its time had been taken out instead.

@@ -2,6 +2,7 @@
 
 use std::f32::consts::PI;
 
+use super::grid::MAX_DRIFT;
 use crate::dsp::lanes::vectorised;
 use crate::dsp::{count_invalid, sanitise};
 use crate::phy::timing::FFT_SIZE;
@@ -15,6 +16,11 @@ const LEAD: usize = 16 * FFT_SIZE;
 
 /// Old samples are dropped in batches of at least this many, which keeps the copying rare.
 const MIN_DROP: usize = 1 << 15;
+
+/// Bursts are found in stretches of this many samples, by this many times the frame's median
+/// power. A frame's own peaks reach that about once in 10,000 stretches.
+const STRETCH: usize = 32;
+const BURST: f32 = 5.0;
 
 /// The filter subtracts a Hann-weighted local mean. That is a double zero at DC, and takes 110 dB
 /// off 50 Hz. Returns the mean's weight at `distance` from its middle.
@@ -38,12 +44,21 @@ pub struct History {
     /// The place of `samples[0]` in the stream.
     first: i64,
     weights: [f32; REACH],
+    /// For each short stretch, whether it was zeroed. Empty in the stream's own history.
+    blanked: Vec<bool>,
 }
 
 impl History {
     pub fn new() -> Self {
         let weights = std::array::from_fn(|index| mean_weight(index + 1));
-        let mut history = Self { tail: Default::default(), samples: vec![0.0; LEAD], filled: 0, first: 0, weights };
+        let mut history = Self {
+            tail: Default::default(),
+            samples: vec![0.0; LEAD],
+            filled: 0,
+            first: 0,
+            weights,
+            blanked: Vec::new(),
+        };
         history.restart();
         history
     }
@@ -72,6 +87,52 @@ impl History {
         vectorised!(high_pass(input, self.weights, rest));
         self.tail
             .copy_from_slice(input.last_chunk::<{ 2 * REACH }>().map_or(&seam[stitched..][..2 * REACH], |tail| tail));
+    }
+
+    /// The last `count` samples, to be cleaned further.
+    pub fn latest(&mut self, count: usize) -> &mut [f32] {
+        &mut self.samples[self.filled - count..self.filled]
+    }
+
+    /// A copy of the frame of `length` at `origin`, with every burst zeroed. Only within a frame is
+    /// it known what level is usual: in the stream, any strong frame would look like a burst.
+    pub fn without_bursts(&self, origin: i64, length: usize) -> Self {
+        // Room for a window that drifts, and for a preamble that is a period off.
+        let (first, end) = (origin - 2 * FFT_SIZE as i64, origin + length as i64 + MAX_DRIFT);
+        let mut samples = self.samples[(first - self.first) as usize..(end - self.first) as usize].to_vec();
+        let powers: Vec<f32> =
+            samples.chunks(STRETCH).map(|stretch| stretch.iter().map(|sample| sample * sample).sum()).collect();
+        let usual = *powers.clone().select_nth_unstable_by(powers.len() / 2, f32::total_cmp).1;
+        // The stretches in which a burst begins and ends have only a part of it.
+        let is_hit = |index: usize| {
+            let beside = &powers[index.saturating_sub(1)..powers.len().min(index + 2)];
+            powers[index] > BURST * usual
+                || powers[index] > BURST / 2.0 * usual && beside.iter().any(|&power| power > BURST * usual)
+        };
+        let mut blanked: Vec<bool> = (0..powers.len()).map(|index| usual > 0.0 && is_hit(index)).collect();
+        samples
+            .chunks_mut(STRETCH)
+            .zip(&blanked)
+            .filter(|(_, is_hit)| **is_hit)
+            .for_each(|(stretch, _)| stretch.fill(0.0));
+        samples.resize(samples.len() + 2 * FFT_SIZE, 0.0);
+        blanked.resize(samples.len().div_ceil(STRETCH), false);
+        Self { filled: samples.len(), samples, first, blanked, ..*self }
+    }
+
+    pub fn has_blanks(&self) -> bool {
+        self.blanked.contains(&true)
+    }
+
+    /// The share of the window at `start` that was not blanked; never quite zero.
+    #[inline(always)]
+    pub fn kept(&self, start: i64) -> f32 {
+        if self.blanked.is_empty() {
+            return 1.0;
+        }
+        let first = ((start - self.first) as usize + STRETCH / 2) / STRETCH;
+        let lost = self.blanked.iter().skip(first).take(FFT_SIZE / STRETCH).filter(|&&is_hit| is_hit).count();
+        (1.0 - (lost * STRETCH) as f32 / FFT_SIZE as f32).max(0.02)
     }
 
     /// How many samples have been pushed.

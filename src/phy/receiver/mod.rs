@@ -2,7 +2,8 @@
 //!
 //! ```text
 //! samples -> history -> detector -> acquisition -> header -> payload -> RxEvent
-//!            DC, hum    repeats?    matches?       \_ reception, demapper, decoder _/
+//!            tones      repeats?    matches?       fast: reception, demapper, decoder
+//!                                                  deep: iteration, soft_detector
 //! ```
 //!
 //! After a frame that failed or was disturbed, the search goes back to its preamble, so a frame
@@ -20,16 +21,69 @@ mod event;
 mod frame;
 mod grid;
 mod history;
+mod iteration;
 mod reception;
+mod report;
+mod soft_detector;
 mod stream;
 mod tracker;
 mod transform;
 
+use std::fmt;
+use std::str::FromStr;
+
 pub(crate) use self::decoder::count_wrong_copies;
 pub use self::event::{Rejection, RxEvent, RxFrame};
 use self::stream::{Stream, Streaming};
-use super::PhyConfig;
+use super::{PhyConfig, PhyError};
 use crate::dsp::lanes::{Isa, Job, with_best_isa};
+
+/// How hard a receiver tries.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Depth {
+    /// The textbook's way: detection symbol by symbol, soft Viterbi, Reed-Solomon.
+    Fast,
+    /// The same, with steady tones cancelled; and where that fails, with bursts blanked, and
+    /// detection and decoding iterated.
+    #[default]
+    Deep,
+}
+
+impl Depth {
+    /// Both.
+    pub const ALL: &[Self] = &[Self::Fast, Self::Deep];
+
+    /// The name on the command line.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Fast => "fast",
+            Self::Deep => "deep",
+        }
+    }
+
+    /// More passes would gain next to nothing, and miss the gap before an ACK.
+    pub(crate) fn max_passes(self) -> usize {
+        match self {
+            Self::Fast => 0,
+            Self::Deep => 20,
+        }
+    }
+}
+
+impl fmt::Display for Depth {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.pad(self.name())
+    }
+}
+
+impl FromStr for Depth {
+    type Err = PhyError;
+
+    fn from_str(text: &str) -> Result<Self, PhyError> {
+        super::find_by_name("receiver", Self::ALL, text)
+    }
+}
 
 /// Finds and decodes frames in real samples at the band's own rate.
 ///
@@ -39,6 +93,7 @@ pub struct Receiver(Box<dyn Streaming>);
 /// How a receiver is to be built.
 struct Setup<'a> {
     config: &'a PhyConfig,
+    depth: Depth,
     with_details: bool,
 }
 
@@ -51,14 +106,25 @@ impl Job for Setup<'_> {
 }
 
 impl Receiver {
-    /// A receiver at the start of a stream.
+    /// A deep receiver at the start of a stream.
     pub fn new(config: &PhyConfig) -> Self {
-        with_best_isa(Setup { config, with_details: false })
+        Self::with_depth(config, Depth::Deep)
+    }
+
+    /// A receiver that tries as hard as `depth` says.
+    pub fn with_depth(config: &PhyConfig, depth: Depth) -> Self {
+        with_best_isa(Setup { config, depth, with_details: false })
     }
 
     /// One whose frames carry what measurements need.
-    pub(crate) fn with_details(config: &PhyConfig) -> Self {
-        with_best_isa(Setup { config, with_details: true })
+    pub(crate) fn with_details(config: &PhyConfig, depth: Depth) -> Self {
+        with_best_isa(Setup { config, depth, with_details: true })
+    }
+
+    /// Allows a deep receiver at most this many passes over a frame, for a caller that is short of
+    /// time. With 0 it goes only the fast way.
+    pub fn limit_passes(&mut self, limit: usize) {
+        self.0.limit_passes(limit);
     }
 
     /// Takes the next samples, at any level, and returns the frames that they complete, in the order

@@ -10,6 +10,7 @@ use super::demapper::{decide, soft_values, trust_in_decisions};
 use super::demodulator::{Demodulator, Twist};
 use super::grid::{Grid, Window, extend_with_points};
 use super::history::History;
+use super::soft_detector::{Beliefs, Detection};
 use super::tracker::{Misalignment, Tracker};
 use crate::dsp::lanes::{Isa, LANES, Phasors, Reals, vectorised};
 use crate::phy::PhyConfig;
@@ -51,13 +52,15 @@ pub struct Reception<I: Isa> {
     last_row: Vec<Point>,
     /// The amplitude of the preamble, S1 and S2 over that of the rest.
     boost: f32,
+    /// Whether estimates are worth the deep receiver's extra care.
+    is_deep: bool,
     pub channel: Channel<I>,
     pub tracker: Tracker,
 }
 
 impl<I: Isa> Reception<I> {
     /// Reads the preamble, and takes a first measure of the line from it.
-    pub fn begin(preamble: Preamble, header: &Section, source: &mut Source<I>) -> Self {
+    pub fn begin(preamble: Preamble, header: &Section, source: &mut Source<I>, is_deep: bool) -> Self {
         source.demodulator.tune(preamble.tuning);
         let (mut grid, mut sent) = (Grid::new(source.demodulator.groups()), Vec::new());
         grid.reserve(PREAMBLE_ROWS + header.symbols);
@@ -69,9 +72,56 @@ impl<I: Isa> Reception<I> {
             grid.read(source.history, source.demodulator, window, Twist::default());
             extend_with_points(&mut sent, &syncp, sign);
         }
-        let channel = Channel::estimate(&grid, &sent).with_pooled_noise(source.config);
-        let tracker = fit_lines(&grid, &sent, &channel);
-        Self { preamble, grid, sent, last_row: syncp, boost: 1.0, channel, tracker }
+        let channel = Channel::estimate(&grid, &sent, &[]);
+        let mut reception =
+            Self { preamble, grid, sent, last_row: syncp, boost: 1.0, channel, tracker: Tracker::new(0.0), is_deep };
+        reception.channel = reception.refined(reception.channel.clone(), source.config);
+        reception.fit_tracker(source.config);
+        reception
+    }
+
+    /// The same frame read anew, the deep way, as far as its header, which was `coded`.
+    pub fn begin_again(&self, header: &Section, coded: &[u8], source: &mut Source<I>) -> Self {
+        let mut reception = Self::begin(self.preamble, header, source, true);
+        reception.read_section(header, source);
+        reception.learn(header, coded);
+        reception.set_boost(self.boost);
+        reception.retrain(source.config);
+        reception
+    }
+
+    fn refined(&self, channel: Channel<I>, config: &PhyConfig) -> Channel<I> {
+        let channel = channel.with_pooled_noise(config);
+        if self.is_deep { channel.smoothed(config, self.preamble.strongest_path) } else { channel }
+    }
+
+    fn fit_tracker(&mut self, config: &PhyConfig) {
+        self.tracker = fit_lines(&self.grid, &self.sent, &self.channel);
+        if self.is_deep {
+            self.tracker = self.tracker.presuming_no_carrier_offset(self.preamble.tuning.frequency, config.bin(0));
+        }
+    }
+
+    /// Runs the soft detector on the section that was read last.
+    pub fn detect(&self, section: &Section, amplitude: f32, priors: &[Reals<I>], beliefs: &mut Beliefs<I>) {
+        let (grid, first_row) = (&self.grid, self.grid.rows() - section.symbols);
+        Detection { section, grid, first_row, reference: &self.last_row, channel: &self.channel, amplitude, priors }
+            .run(beliefs);
+    }
+
+    /// Measures the line again, with `beliefs` for the section that was read last.
+    pub fn refit(&mut self, config: &PhyConfig, beliefs: &Beliefs<I>) {
+        let known = self.sent.len();
+        self.sent.extend(&beliefs.means);
+        self.fit_tracker(config);
+        self.grid.retwist(|time| self.tracker.twist_at(time));
+        self.channel = self.refined(Channel::estimate(&self.grid, &self.sent, &beliefs.variances), config);
+        self.sent.truncate(known);
+    }
+
+    /// Goes back to what the known rows say of the line, so that they can be an independent witness.
+    pub fn forget_beliefs(&mut self, config: &PhyConfig) {
+        self.channel = self.refined(Channel::estimate(&self.grid, &self.sent, &[]), config);
     }
 
     /// Reads the symbols of the next section, and returns the soft values of its coded bits.
@@ -98,7 +148,7 @@ impl<I: Isa> Reception<I> {
                     let mut points = decide(section.constellation, received.against(gain), gain.power());
                     let mut trust = trust[group];
                     for pilot in section.pilots(symbol).iter().filter(|pilot| pilot.carrier / LANES == group) {
-                        let here = Reals::splat(0.5).exceeds((Reals::places(group) - pilot.carrier as f32).abs());
+                        let here = Reals::only_at(pilot.carrier % LANES);
                         points += (Phasors::splat(constellation::value(pilot.point)) - points).scale(here);
                         trust = trust.max(here);
                     }
@@ -108,7 +158,7 @@ impl<I: Isa> Reception<I> {
                 }
                 (misalignment.sums(), residue.sum())
             });
-            let weight = if residue > burst_level { (burst_level / residue).max(1e-30) } else { 1.0 };
+            let weight = self.grid.notes()[row].weight.min((burst_level / residue).max(1e-30));
             self.grid.set_weight(row, weight);
             tracker.fade(FADE_PER_SYMBOL);
             tracker.observe(window.time(), twist, error, weight);
@@ -164,14 +214,19 @@ impl<I: Isa> Reception<I> {
         if !(matched >= MIN_HEADER_DEVIATIONS * variance.sqrt() && amplitude >= MIN_HEADER_AMPLITUDE) {
             return false;
         }
-        self.boost = 1.0 / amplitude.min(2.0);
+        self.set_boost(1.0 / amplitude.min(2.0));
+        true
+    }
+
+    fn set_boost(&mut self, boost: f32) {
+        let groups = self.grid.groups();
+        self.boost = boost;
         vectorised!(
             I,
             for points in &mut self.sent[..PREAMBLE_ROWS * groups] {
-                *points = points.scale(self.boost);
+                *points = points.scale(boost);
             }
         );
-        true
     }
 
     /// Whether no row had much more than the usual noise.
@@ -193,14 +248,14 @@ impl<I: Isa> Reception<I> {
     pub fn retrain(&mut self, config: &PhyConfig) {
         self.measure(config);
         self.grid.retwist(|time| self.tracker.twist_at(time));
-        self.channel = Channel::estimate(&self.grid, &self.sent).with_pooled_noise(config);
+        self.forget_beliefs(config);
     }
 
     /// Fits the gains and both lines to all known rows. Returns the channel with each carrier's own noise.
     pub fn measure(&mut self, config: &PhyConfig) -> Channel<I> {
-        let measured = Channel::estimate(&self.grid, &self.sent);
-        self.channel = measured.clone().with_pooled_noise(config);
-        self.tracker = fit_lines(&self.grid, &self.sent, &self.channel);
+        let measured = Channel::estimate(&self.grid, &self.sent, &[]);
+        self.channel = self.refined(measured.clone(), config);
+        self.fit_tracker(config);
         measured
     }
 

@@ -6,18 +6,21 @@ use super::frame::FrameReader;
 use super::grid::MAX_DRIFT;
 use super::history::History;
 use super::reception::Reception;
-use super::{Rejection, RxEvent, RxFrame, Setup};
+use super::{Depth, Rejection, RxEvent, RxFrame, Setup};
 use crate::dsp::lanes::Isa;
+use crate::dsp::tones::{SEGMENT, ToneCanceller};
 use crate::phy::timing::{FFT_SIZE, PREAMBLE, PREFIX};
 use crate::phy::{Header, PayloadShape};
 
-/// Input is taken in slices of this size, which stay in the fastest cache from stage to stage.
-const SLICE: usize = 16 * FFT_SIZE;
+/// How far the search goes back when a tone has come or gone: its segment, and a preamble that
+/// reached into it.
+const REWIND: i64 = (SEGMENT + PREAMBLE) as i64;
 
 /// A [`Stream`], whatever its instruction set.
 pub trait Streaming: Send + Sync {
     fn push(&mut self, samples: &[f32]) -> Vec<RxEvent>;
     fn finish(&mut self) -> Vec<RxEvent>;
+    fn limit_passes(&mut self, limit: usize);
 }
 
 /// What the receiver waits for.
@@ -28,7 +31,9 @@ enum State<I: Isa> {
 }
 
 pub struct Stream<I: Isa> {
+    depth: Depth,
     history: History,
+    tones: Option<ToneCanceller>,
     detector: Detector<I>,
     acquisition: Acquisition,
     reader: FrameReader<I>,
@@ -40,15 +45,32 @@ pub struct Stream<I: Isa> {
 }
 
 impl<I: Isa> Streaming for Stream<I> {
-    fn push(&mut self, samples: &[f32]) -> Vec<RxEvent> {
+    fn push(&mut self, mut samples: &[f32]) -> Vec<RxEvent> {
         let mut events = Vec::new();
-        for slice in samples.chunks(SLICE) {
-            self.history.push(slice);
+        // A segment at a time, which also stays in the fastest cache from stage to stage.
+        while !samples.is_empty() {
+            let (offset, slice) = (self.history.pushed() as usize % SEGMENT, samples);
+            let count = slice.len().min(SEGMENT - offset);
+            samples = &slice[count..];
+            self.history.push(&slice[..count]);
+            if let Some(tones) = &self.tones {
+                tones.subtract(offset, self.history.latest(count));
+            }
             while self.advance(&mut events) {}
+            if offset + count == SEGMENT
+                && self.tones.as_mut().is_some_and(|tones| tones.end_segment(self.history.latest(SEGMENT)))
+            {
+                self.search_again();
+                while self.advance(&mut events) {}
+            }
             // The search stands still during a frame, so this keeps the frame's samples too.
-            self.history.release_before(self.detector.earliest_start() - 2 * LOOK_BACK);
+            self.history.release_before(self.detector.earliest_start() - REWIND - 3 * LOOK_BACK);
         }
         events
+    }
+
+    fn limit_passes(&mut self, limit: usize) {
+        self.reader.max_passes = self.depth.max_passes().min(limit);
     }
 
     fn finish(&mut self) -> Vec<RxEvent> {
@@ -58,6 +80,7 @@ impl<I: Isa> Streaming for Stream<I> {
             events.extend(self.push(&[0.0; 4 * FFT_SIZE]));
         }
         self.history.restart();
+        self.tones.iter_mut().for_each(ToneCanceller::restart);
         self.detector.restart_at(0);
         (self.free_from, self.input_end) = (i64::MIN, None);
         events
@@ -67,10 +90,12 @@ impl<I: Isa> Streaming for Stream<I> {
 impl<I: Isa> Stream<I> {
     pub(super) fn new(setup: &Setup) -> Self {
         Self {
+            depth: setup.depth,
             history: History::new(),
+            tones: (setup.depth == Depth::Deep).then(ToneCanceller::new),
             detector: Detector::new(setup.config),
             acquisition: Acquisition::new(setup.config),
-            reader: FrameReader::new(setup.config, setup.with_details),
+            reader: FrameReader::new(setup),
             state: State::Preamble,
             free_from: i64::MIN,
             input_end: None,
@@ -99,12 +124,21 @@ impl<I: Isa> Stream<I> {
         preamble.tuning.origin + self.reader.config.frame_samples(payload) as i64
     }
 
+    /// The last segment has changed, so what was found in it without a header counts no more.
+    fn search_again(&mut self) {
+        let from = match &self.state {
+            State::Payload(..) => return,
+            State::Header(preamble) => preamble.tuning.origin - FFT_SIZE as i64,
+            State::Preamble => i64::MAX,
+        };
+        self.state = State::Preamble;
+        self.detector.restart_at(from.min(self.history.end() - REWIND).max(self.free_from).max(0));
+    }
+
     fn search(&mut self) -> bool {
         let Some(candidate) = self.detector.next_candidate(&self.history) else { return false };
         let found = self.acquisition.acquire(&candidate, &self.history, &mut self.reader.demodulator);
         if let Some(preamble) = found.filter(|preamble| preamble.tuning.origin >= self.free_from) {
-            // Until its header is good, it may be the stump of a preamble, with a whole one right behind.
-            self.free_from = preamble.tuning.origin + FFT_SIZE as i64 / 2;
             self.state = State::Header(preamble);
         }
         true
@@ -113,11 +147,13 @@ impl<I: Isa> Stream<I> {
     fn read_header(&mut self, preamble: Preamble, end: i64) -> Option<RxEvent> {
         match self.reader.read_header(preamble, &self.history) {
             Ok((header, reception)) => {
-                self.free_from = preamble.tuning.origin + PREAMBLE as i64;
+                self.free_from = reception.preamble.tuning.origin + PREAMBLE as i64;
                 self.state = State::Payload(header, Box::new(reception));
                 None
             }
             Err(reason) => {
+                // It may have been the stump of a preamble, with a whole one right behind.
+                self.free_from = preamble.tuning.origin + FFT_SIZE as i64 / 2;
                 let start_sample = preamble.tuning.origin as f64 + preamble.strongest_path;
                 Some(RxEvent::BadHeader { start_sample, reason: self.blame(reason, end) })
             }

@@ -13,6 +13,10 @@ const CLOCK_DEVIATION: f64 = 100e-6;
 /// The same for what the preamble search leaves of the carrier offset, in cycles a sample.
 const FREQUENCY_DEVIATION: f64 = 1e-4;
 
+/// A carrier offset is reported, and steered by, once it is this many standard deviations.
+const REPORTED_DEVIATIONS: f64 = 4.0;
+const PRESUMED_DEVIATIONS: f64 = 2.5;
+
 /// A weighted least-squares line, whose rate is drawn towards zero until the data say otherwise.
 #[derive(Debug, Clone, Copy, Default)]
 struct LineFit {
@@ -50,8 +54,9 @@ impl LineFit {
         (self.values[1] - self.values[0] * self.moments[1] / self.moments[0]) / self.rate_weight()
     }
 
-    fn at(&self, time: f64) -> f64 {
-        (self.values[0] + self.rate() * (time * self.moments[0] - self.moments[1])) / self.moments[0]
+    /// The line with this `rate` through the data's centre.
+    fn at(&self, time: f64, rate: f64) -> f64 {
+        (self.values[0] + rate * (time * self.moments[0] - self.moments[1])) / self.moments[0]
     }
 }
 
@@ -114,17 +119,29 @@ pub struct Tracker {
     pivot: f64,
     turns: LineFit,
     slope: LineFit,
+    /// The demodulator's frequency, and the pivot's FFT bin.
+    presumption: Option<(f64, f64)>,
 }
 
 impl Tracker {
     pub fn new(pivot: f64) -> Self {
-        Self { pivot, turns: LineFit::new(FREQUENCY_DEVIATION), slope: LineFit::new(CLOCK_DEVIATION / FFT_SIZE as f64) }
+        Self {
+            pivot,
+            presumption: None,
+            turns: LineFit::new(FREQUENCY_DEVIATION),
+            slope: LineFit::new(CLOCK_DEVIATION / FFT_SIZE as f64),
+        }
     }
 
     #[inline(always)]
     pub fn twist_at(&self, time: f64) -> Twist {
-        let slope = self.slope.at(time);
-        Twist { turns: self.turns.at(time) - slope * self.pivot, slope }
+        let presumed = self.presumption.and_then(|(frequency, pivot_bin)| {
+            self.rate_of_clock_alone(frequency, pivot_bin, PRESUMED_DEVIATIONS)
+                .map(|rate| (rate * pivot_bin - frequency, rate))
+        });
+        let (turning, tilting) = presumed.unwrap_or_else(|| (self.turns.rate(), self.slope.rate()));
+        let slope = self.slope.at(time, tilting);
+        Twist { turns: self.turns.at(time, turning) - slope * self.pivot, slope }
     }
 
     /// Takes in a row that still had `error` after `twist` was taken out of it.
@@ -153,17 +170,26 @@ impl Tracker {
     /// The offsets, given the `frequency` that the demodulator took out and the bin of carrier 0.
     pub fn offsets(&self, frequency: f64, first_bin: usize) -> Offsets {
         let (size, pivot_bin) = (FFT_SIZE as f64, first_bin as f64 + self.pivot);
-        let (turning, tilting) = (frequency + self.turns.rate(), self.slope.rate());
-        let carrier = turning - tilting * pivot_bin;
-        let variance = 1.0 / self.turns.rate_weight() + pivot_bin * pivot_bin / self.slope.rate_weight();
-        // Real samples have no carrier offset. Where none shows, within four standard deviations,
-        // the turning measures the clock too, and better than the tilt does.
-        if carrier * carrier < 16.0 * variance {
-            let weights = (self.turns.rate_weight() * pivot_bin * pivot_bin, self.slope.rate_weight());
-            let rate = (weights.0 * turning / pivot_bin + weights.1 * tilting) / (weights.0 + weights.1);
-            Offsets { clock: rate * size, carrier: 0.0 }
-        } else {
-            Offsets { clock: tilting * size, carrier }
+        match self.rate_of_clock_alone(frequency, pivot_bin, REPORTED_DEVIATIONS) {
+            Some(rate) => Offsets { clock: rate * size, carrier: 0.0 },
+            None => Offsets {
+                clock: self.slope.rate() * size,
+                carrier: frequency + self.turns.rate() - self.slope.rate() * pivot_bin,
+            },
         }
+    }
+
+    /// Real samples have no carrier offset. Where none shows, within so many standard `deviations`,
+    /// the turning measures the clock too, and better than the tilt does. Returns the tilt's rate.
+    fn rate_of_clock_alone(&self, frequency: f64, pivot_bin: f64, deviations: f64) -> Option<f64> {
+        let rates = [(frequency + self.turns.rate()) / pivot_bin, self.slope.rate()];
+        let weights = [self.turns.rate_weight() * pivot_bin * pivot_bin, self.slope.rate_weight()];
+        let agree = (rates[0] - rates[1]).powi(2) < deviations.powi(2) * (1.0 / weights[0] + 1.0 / weights[1]);
+        agree.then(|| (weights[0] * rates[0] + weights[1] * rates[1]) / (weights[0] + weights[1]))
+    }
+
+    /// From now on, steers by the clock alone for as long as no carrier offset shows.
+    pub fn presuming_no_carrier_offset(self, frequency: f64, first_bin: usize) -> Self {
+        Self { presumption: Some((frequency, first_bin as f64 + self.pivot)), ..self }
     }
 }

@@ -1,0 +1,33 @@
+//! `g3plc merge`
+
+use std::path::PathBuf;
+
+use clap::Args;
+
+use super::points::PointOptions;
+use super::{Failure, Outcome};
+use crate::lab::sweep;
+
+/// Join the shards of a sweep
+///
+/// The counts are exactly those of the unsharded run. A shard that is missing, repeated, incomplete
+/// or from another sweep is refused.
+#[derive(Args)]
+#[command(after_help = "Example:
+  parallel 'g3plc ber --snr 0:0.5:3 --frames 10k --shard {}/8 > shard-{}.jsonl' ::: $(seq 8)
+  g3plc merge shard-*.jsonl --plot ber.png")]
+pub struct Arguments {
+    /// What `g3plc ber --shard` printed
+    #[arg(required = true)]
+    shards: Vec<PathBuf>,
+    #[command(flatten)]
+    output: PointOptions,
+}
+
+pub fn run(arguments: &Arguments) -> Result<Outcome, Failure> {
+    arguments.output.check(&arguments.shards)?;
+    let records = sweep::merge(&arguments.shards)?;
+    records.iter().enumerate().try_for_each(|(index, record)| arguments.output.print(record, index == 0, None))?;
+    arguments.output.save(&records, "from merged shards")?;
+    Ok(Outcome::Done)
+}

@@ -1,0 +1,176 @@
+//! What a line is like, and some named ones. Apart from the three hostile lines, every parameter here
+//! is an assumption: the figures are those in common use, and no measurement was at hand.
+
+use std::f64::consts::TAU;
+use std::sync::Arc;
+
+use num_complex::Complex64;
+use serde::Serialize;
+
+/// The top-down model's cable: a signal's speed, and its loss in nepers for each metre and hertz.
+const SPEED_M_PER_S: f64 = 1.5e8;
+const LOSS: f64 = 7.8e-10;
+
+/// The noise to which an SNR refers: its mean, over time and over the band's carriers.
+#[derive(Debug, Clone, Default, PartialEq, Serialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Background {
+    #[default]
+    White,
+    /// Falls by this many dB for each kHz, up to 150 kHz.
+    Coloured(f64),
+    /// Middleton's class A: the mean number of impulses at a time, and Gaussian over impulsive power.
+    ClassA { index: f64, gamma: f64 },
+    /// Katayama's noise, whose variance follows the mains; parameter set 1 or 2.
+    Katayama(usize),
+    /// In the style of IEEE 1901.2: three stretches of each half cycle, each with its level and colour.
+    Cyclostationary,
+    /// Played in a loop.
+    Recording(Recording),
+}
+
+/// Real samples at the line's rate.
+#[derive(Debug, Clone, PartialEq, Serialize)]
+pub struct Recording {
+    #[serde(skip)]
+    pub samples: Arc<[f32]>,
+    checksum: u32,
+}
+
+impl Recording {
+    pub fn new(samples: Vec<f32>) -> Self {
+        Self {
+            checksum: samples.iter().fold(0, |sum, sample| sum.wrapping_mul(31).wrapping_add(sample.to_bits())),
+            samples: samples.into(),
+        }
+    }
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Serialize)]
+pub struct Tone {
+    /// `None` for anywhere in the band, anew each time that a line starts.
+    pub hz: Option<f64>,
+    /// Above a whole frame at the default level.
+    pub level_db: f64,
+}
+
+/// Bursts of white noise.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize)]
+pub struct Bursts {
+    /// From one to the next.
+    pub interval_s: f64,
+    pub length_s: f64,
+    /// Above the background.
+    pub level_db: f64,
+    /// They keep their interval exactly, as those tied to the mains do. Otherwise it is their mean.
+    pub periodic: bool,
+}
+
+/// One way through the network.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize)]
+pub struct Path {
+    pub gain: f64,
+    pub delay_s: f64,
+    /// Of cable whose loss rises with frequency.
+    pub length_m: f64,
+}
+
+impl Path {
+    pub fn echo(delay_s: f64, gain: f64) -> Self {
+        Self { gain, delay_s, length_m: 0.0 }
+    }
+
+    /// A path of the top-down multipath model.
+    pub fn through_cable(length_m: f64, gain: f64) -> Self {
+        Self { gain, delay_s: length_m / SPEED_M_PER_S, length_m }
+    }
+}
+
+fn is_default<T: Default + PartialEq>(value: &T) -> bool {
+    *value == T::default()
+}
+
+/// As JSON it names a sweep in checkpoints and shards, so what is at its default is left out.
+#[derive(Debug, Clone, Default, Serialize)]
+pub struct LineSpec {
+    #[serde(skip_serializing_if = "is_default")]
+    pub clock_ppm: f64,
+    #[serde(skip_serializing_if = "is_default")]
+    pub carrier_offset_hz: f64,
+    /// Together with `measured`, scaled to unit mean power over the band.
+    #[serde(skip_serializing_if = "is_default")]
+    pub paths: Vec<Path>,
+    /// Frequency, gain in dB and phase in degrees, lowest first.
+    #[serde(skip_serializing_if = "is_default")]
+    pub measured: Vec<[f64; 3]>,
+    /// Whole samples.
+    #[serde(skip_serializing_if = "is_default")]
+    pub delay: usize,
+    /// An impulse response, as it is.
+    #[serde(skip_serializing_if = "is_default")]
+    pub taps: Vec<f32>,
+    #[serde(skip_serializing_if = "is_default")]
+    pub background: Background,
+    /// `None` for 50 Hz.
+    #[serde(skip_serializing_if = "is_default")]
+    pub mains_hz: Option<f64>,
+    #[serde(skip_serializing_if = "is_default")]
+    pub bursts: Vec<Bursts>,
+    #[serde(skip_serializing_if = "is_default")]
+    pub tones: Vec<Tone>,
+    /// On signal and noise alike.
+    #[serde(skip_serializing_if = "is_default")]
+    pub attenuation_db: f64,
+    /// The receiver's input cannot exceed this.
+    #[serde(skip_serializing_if = "is_default")]
+    pub clip: Option<f32>,
+}
+
+impl LineSpec {
+    pub(super) fn has_response(&self) -> bool {
+        !self.paths.is_empty() || !self.measured.is_empty()
+    }
+
+    /// With the first path's delay taken out.
+    pub(super) fn response(&self, hz: f64) -> Complex64 {
+        let first_s = self.paths.iter().map(|path| path.delay_s).fold(f64::MAX, f64::min);
+        let path = |path: &Path| {
+            Complex64::from_polar(path.gain * (-LOSS * hz * path.length_m).exp(), -TAU * hz * (path.delay_s - first_s))
+        };
+        let point = |index: usize| {
+            self.measured.get(index).map(|&[hz, gain_db, phase_deg]| {
+                (hz, Complex64::from_polar(10_f64.powf(gain_db / 20.0), phase_deg.to_radians()))
+            })
+        };
+        let above = self.measured.partition_point(|point| point[0] <= hz);
+        let measured = match (above.checked_sub(1).and_then(point), point(above)) {
+            (Some((low_hz, low)), Some((high_hz, high))) => low + (high - low) * (hz - low_hz) / (high_hz - low_hz),
+            (low, high) => low.or(high).map_or(Complex64::ONE, |point| point.1),
+        };
+        measured * if self.paths.is_empty() { Complex64::ONE } else { self.paths.iter().map(path).sum() }
+    }
+}
+
+/// A name, and what it adds to a line.
+type Preset = (&'static str, fn(&mut LineSpec));
+
+pub const PRESETS: &[Preset] = &[
+    ("bursts", |line| line.bursts.push(Bursts { interval_s: 0.01, length_s: 1.5e-3, level_db: 30.0, periodic: true })),
+    ("tones", |line| line.tones.extend([Tone { hz: None, level_db: 10.0 }; 2])),
+    // Notches 20 dB below the mean, every 25 kHz.
+    ("multipath", |line| line.paths.extend([Path::echo(0.0, 1.0), Path::echo(40e-6, 0.87)])),
+    ("s-fsk", |line| line.tones.extend([63.3e3, 74e3].map(|hz| Tone { hz: Some(hz), level_db: 10.0 }))),
+    ("residential", |line| {
+        line.background = Background::Katayama(1);
+        line.paths.extend(
+            [(200.0, 0.64), (900.0, 0.38), (1700.0, -0.15), (2600.0, 0.05)]
+                .map(|(length_m, gain)| Path::through_cable(length_m, gain)),
+        );
+        line.bursts.push(Bursts { interval_s: 0.05, length_s: 1e-4, level_db: 25.0, periodic: false });
+    }),
+    ("industrial", |line| {
+        line.background = Background::Cyclostationary;
+        line.tones.extend([48e3, 64e3, 80e3].map(|hz| Tone { hz: Some(hz), level_db: 0.0 }));
+        line.bursts.push(Bursts { interval_s: 0.01 / 3.0, length_s: 1e-4, level_db: 25.0, periodic: true });
+    }),
+];
