@@ -24,6 +24,9 @@ TARGETS = [
     ("viterbi", "volk_viterbi_mbps", 2),
     ("rx of frames", "liquid_frames_msps", 8),
     ("rx of noise", "liquid_noise_msps", 3),
+    # Frames a second, against one in each gap before an ACK, and against real time.
+    ("deep frames", "ack_gaps", 1),
+    ("ber frames", "real_time_frames", 109),
 ]
 
 
@@ -54,9 +57,16 @@ def replay(capture: Path, expected_frames: int) -> tuple[float, float]:
     return SAMPLES / seconds / 1e6, usage.ru_maxrss / 1024
 
 
+def sweep_rate() -> float:
+    """Longest DQPSK frames a second through `ber`, for the whole process."""
+    start = time.perf_counter()
+    run(G3PLC, "ber", "--receiver", "fast", "--mode", "dqpsk", "--snr", 6, "--frames", FRAMES, "--threads", 1)
+    return FRAMES / (time.perf_counter() - start)
+
+
 def main() -> int:
     run("cargo", "build", "--release", "--locked", "--manifest-path", ROOT / "Cargo.toml")
-    best: dict[str, float] = {}
+    best = {"ack_gaps": 1 / 5.56e-3, "real_time_frames": 400e3 * FRAMES / SAMPLES}
     with tempfile.TemporaryDirectory() as name:
         peers = Path(name) / "peers"
         run("cc", "-O3", "-march=native", ROOT / "scripts/peers.c", "-lvolk", "-lliquid", "-lm", "-o", peers)
@@ -68,7 +78,9 @@ def main() -> int:
             measured["viterbi"] = json.loads(run(G3PLC, "bench", "viterbi", "--json"))["value"]
             measured["rx of frames"], measured["memory"] = replay(frames, FRAMES)
             measured["rx of noise"], _ = replay(noise, 0)
-            best = {key: max(value, best.get(key, 0.0)) for key, value in measured.items()}
+            measured["deep frames"] = 1e3 / json.loads(run(G3PLC, "bench", "deep-frame", "--json"))["value"]
+            measured["ber frames"] = sweep_rate()
+            best |= {key: max(value, best.get(key, 0.0)) for key, value in measured.items()}
 
     print(f"{'':14}{'g3plc':>8}{'peer':>8}{'ratio':>8}{'target':>8}")
     for ours, theirs, target in TARGETS:

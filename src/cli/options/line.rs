@@ -25,7 +25,7 @@ pub struct LineOptions {
     /// Named lines, to which the other flags add
     #[arg(long, value_delimiter = ',', ignore_case = true, value_parser = PossibleValuesParser::new(PRESETS.iter().map(|preset| preset.0)))]
     preset: Vec<String>,
-    /// The background: white, coloured[:DB_PER_KHZ], class-a[:A:GAMMA], katayama[:1|2] or 1901.2
+    #[arg(help = "The background: white, coloured[:DB_PER_KHZ], class-a[:A:GAMMA], katayama[:1|2] or 1901.2")]
     #[arg(long, value_name = "KIND", value_parser = background)]
     noise: Option<Background>,
     /// A recording as the background, scaled to the SNR and played in a loop
