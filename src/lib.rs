@@ -13,6 +13,7 @@ mod lab;
 mod line;
 pub mod phy;
 mod port;
+mod replay;
 mod report;
 mod stop;
 mod sync;

@@ -1,8 +1,8 @@
-//! What a capture's numbers mean: what the file says, overruled by what the user says.
+//! What a capture says about its numbers, and what the user says.
 
-use super::Fault;
-use super::encoding::{Encoding, Format};
-use crate::dsp::converter::Signal;
+use super::encoding::{Encoding, Format, SampleType};
+use super::source::Source;
+use super::{Fault, Notes};
 
 /// What the user knows about a capture. Each value overrules the file.
 #[derive(Debug, Clone, Default)]
@@ -13,66 +13,93 @@ pub struct Hints {
     /// From 0.
     pub channel: Option<usize>,
     pub swap_iq: bool,
+    /// Which of an archive's recordings; otherwise all, one after another.
+    pub recording: Option<String>,
+    /// Where the recorder was retuned, the centre nearest to this counts.
+    pub wanted_hz: f64,
 }
 
-/// What a file says about itself.
-#[derive(Debug, Clone, PartialEq)]
+/// A frequency, and who gives it, such as "the WAV header".
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Told {
+    pub hz: f64,
+    pub by: &'static str,
+    /// It may mean something else, as "192kHz" in a name may be the rate.
+    pub is_doubtful: bool,
+}
+
+impl Told {
+    pub fn new(hz: Option<f64>, by: &'static str) -> Option<Self> {
+        hz.filter(|hz| hz.is_finite()).map(|hz| Self { hz, by, is_doubtful: false })
+    }
+}
+
+#[derive(Debug, Clone, Copy, PartialEq)]
 pub struct Description {
-    /// Where it says so, such as "the WAV header".
-    pub origin: &'static str,
     pub encoding: Encoding,
     /// Numbers for each instant: I and Q count as two.
     pub columns: usize,
     /// `None` where the file does not say.
     pub complex: Option<bool>,
-    pub rate_hz: Option<f64>,
-    pub centre_hz: Option<f64>,
-}
-
-/// How to get the signal out of a file's numbers.
-#[derive(Debug, Clone)]
-pub struct Interpretation {
-    pub signal: Signal,
-    /// The column of the samples, or those of I and of Q.
-    pub columns: Vec<usize>,
-    /// What was taken from where, for the user.
-    pub notes: Vec<String>,
+    pub rate: Option<Told>,
+    pub centre: Option<Told>,
 }
 
 impl Description {
-    pub fn interpret(&self, hints: &Hints) -> Result<Interpretation, Fault> {
-        let unclear = |message: String| Err(Fault::Unclear(message));
-        let pick = |flag: Option<f64>, name, own: Option<f64>| {
-            flag.map(|value| (value, name)).or(own.map(|value| (value, self.origin)))
-        };
-        let Some((rate_hz, rate_origin)) = pick(hints.rate_hz, "--rate", self.rate_hz) else {
-            return unclear("nothing in it gives the sample rate: give --rate".into());
-        };
-        let centre = pick(hints.centre_hz, "--centre", self.centre_hz);
-        let complex = self.complex.unwrap_or(self.columns == 2 && centre.is_some() && hints.channel.is_none());
-        if !complex && (hints.centre_hz.is_some() || hints.swap_iq) {
-            return unclear("--centre and --swap-iq are for I/Q samples, and these are real".into());
-        }
-        let components = if complex { 2 } else { 1 };
-        let (channels, channel) = (self.columns / components, hints.channel.unwrap_or(0));
-        if channel >= channels {
-            return unclear(format!("there is no channel {channel}: it has {channels}, counted from 0"));
-        }
+    /// One channel, with nothing known but its type.
+    pub fn of_type(SampleType { encoding, complex }: SampleType) -> Self {
+        Self { encoding, columns: 1 + usize::from(complex), complex: Some(complex), rate: None, centre: None }
+    }
 
-        let (centre_hz, centre_origin) = centre.unwrap_or((0.0, "nowhere: give --centre if it is not 0"));
-        let signal = Signal { rate_hz, centre_hz: complex.then_some(centre_hz) };
-        let mut notes = vec![match complex {
-            true => format!("{signal} (rate from {rate_origin}, centre from {centre_origin})"),
-            false => format!("{signal} (rate from {rate_origin})"),
-        }];
-        if channels > 1 && hints.channel.is_none() {
-            let or_iq = if self.complex.is_none() && channels == 2 { ", or --centre if they are I and Q" } else { "" };
-            notes.push(format!("reading channel 0 of {channels}: give --channel for another{or_iq}"));
-        }
-        let mut columns: Vec<usize> = (channel * components..(channel + 1) * components).collect();
-        if hints.swap_iq {
-            columns.reverse();
-        }
-        Ok(Interpretation { signal, columns, notes })
+    pub fn row_bytes(&self) -> usize {
+        self.columns * self.encoding.bytes
+    }
+}
+
+/// A run of samples with nothing between them.
+#[derive(Debug, Clone, Copy)]
+pub struct Part {
+    pub description: Description,
+    /// `None`: to the end of the source.
+    pub bytes: Option<u64>,
+}
+
+/// A format, as far as it differs from the others: it finds the parts, and the reader reads them.
+pub trait Container: Send {
+    /// Moves the source to the next part, once the last one has been read. `None` at the end.
+    fn next_part(&mut self, notes: &mut Notes) -> Result<Option<Part>, Fault>;
+
+    fn source(&mut self) -> &mut Source;
+
+    /// The centres of the parts to come, where they are known beforehand.
+    fn centres_hz(&self) -> Vec<f64> {
+        Vec::new()
+    }
+
+    /// The capture's own SigMF metadata.
+    fn metadata(&self) -> Option<&str> {
+        None
+    }
+}
+
+/// A format with one part.
+pub struct Single {
+    source: Source,
+    part: Option<Part>,
+}
+
+impl Single {
+    pub fn boxed(source: Source, description: Description, bytes: Option<u64>) -> Box<dyn Container> {
+        Box::new(Self { source, part: Some(Part { description, bytes }) })
+    }
+}
+
+impl Container for Single {
+    fn next_part(&mut self, _: &mut Notes) -> Result<Option<Part>, Fault> {
+        Ok(self.part.take())
+    }
+
+    fn source(&mut self) -> &mut Source {
+        &mut self.source
     }
 }

@@ -5,11 +5,15 @@ use std::str::FromStr;
 
 use crate::dsp::lanes::vectorised;
 
+const I32_SCALE: f32 = 2_147_483_648.0;
+
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Kind {
     Unsigned,
     Signed,
     Float,
+    /// Signed, with 24 bits at the low end of four bytes.
+    Low24,
 }
 
 /// The storage of one number. Integers stand for -1 to 1.
@@ -23,6 +27,7 @@ pub struct Encoding {
 impl Encoding {
     pub const F32: Self = Self { kind: Kind::Float, bytes: 4, big_endian: false };
     pub const I16: Self = Self { kind: Kind::Signed, bytes: 2, big_endian: false };
+    pub const LOW_24: Self = Self { kind: Kind::Low24, bytes: 4, big_endian: false };
 
     /// Little-endian; `None` where no such type exists.
     pub fn new(kind: Kind, bytes: usize) -> Option<Self> {
@@ -30,9 +35,9 @@ impl Encoding {
         exists.then_some(Self { kind, bytes, big_endian: false })
     }
 
-    /// The largest value, where there is one.
+    /// The largest value, where there is one. No converter fills more than 24 bits.
     pub fn full_scale(self) -> Option<f32> {
-        (self.kind != Kind::Float).then(|| 1.0 - 0.5_f32.powi(8 * self.bytes as i32 - 1))
+        (self.kind != Kind::Float).then(|| 1.0 - 0.5_f32.powi(8 * self.bytes.min(3) as i32 - 1))
     }
 
     /// Appends the numbers in `bytes`.
@@ -40,6 +45,9 @@ impl Encoding {
         match (self.kind, self.bytes) {
             (Kind::Float, 4) => self.each(bytes, output, f32::from_le_bytes),
             (Kind::Float, _) => self.each(bytes, output, |bytes| f64::from_le_bytes(bytes) as f32),
+            (Kind::Low24, _) => self.each(bytes, output, |bytes| (i32::from_le_bytes(bytes) << 8) as f32 / I32_SCALE),
+            // NumPy's default, whose values are those of some narrower type.
+            (_, 8) => self.each(bytes, output, |bytes| i64::from_le_bytes(bytes) as f32 / I32_SCALE),
             (_, 1) => self.each_integer::<1>(bytes, output),
             (_, 2) => self.each_integer::<2>(bytes, output),
             (_, 3) => self.each_integer::<3>(bytes, output),
@@ -52,7 +60,7 @@ impl Encoding {
         self.each(bytes, output, |bytes: [u8; N]| {
             let mut word = [0; 4];
             word[4 - N..].copy_from_slice(&bytes);
-            (i32::from_le_bytes(word) ^ sign) as f32 / 2_147_483_648.0
+            (i32::from_le_bytes(word) ^ sign) as f32 / I32_SCALE
         });
     }
 
@@ -103,8 +111,10 @@ impl SampleType {
     pub fn parse(name: &str) -> Option<Self> {
         let name = name.trim().to_lowercase().replace(['_', '-'], "");
         let name = match name.as_str() {
-            "cfile" | "fc32" | "complex64" => "cf32".into(),
-            "sc16" => "ci16".into(),
+            "cfile" | "fc32" | "complex" | "complex64" => "cf32".into(),
+            "sc16" | "complex32s" => "ci16".into(),
+            "sc8" | "complex16s" => "ci8".into(),
+            "complex16u" => "cu8".into(),
             _ => name.replace("float", "f").replace("uint", "u").replace("int", "i"),
         };
         let (complex, name) =
@@ -128,7 +138,7 @@ impl fmt::Display for SampleType {
         let Encoding { kind, bytes, big_endian } = self.encoding;
         let kind = match kind {
             Kind::Unsigned => 'u',
-            Kind::Signed => 'i',
+            Kind::Signed | Kind::Low24 => 'i',
             Kind::Float => 'f',
         };
         let order = match (bytes, big_endian) {
@@ -145,6 +155,7 @@ impl fmt::Display for SampleType {
 pub enum Format {
     Wav,
     Sigmf,
+    Csv,
     Raw,
     Samples(SampleType),
 }
@@ -162,9 +173,10 @@ impl FromStr for Format {
         match name.trim().to_lowercase().as_str() {
             "wav" => Ok(Self::Wav),
             "sigmf" => Ok(Self::Sigmf),
+            "csv" => Ok(Self::Csv),
             "raw" => Ok(Self::Raw),
             _ => SampleType::parse(name).map(Self::Samples).ok_or(
-                "choose wav, sigmf, raw, or a sample type: u8, i8, i16, i24, i32, f32 or f64, with c in front for I/Q",
+                "choose wav, sigmf, csv, raw, or a sample type: u8, i8, i16, i24, i32, f32 or f64, with c in front for I/Q",
             ),
         }
     }

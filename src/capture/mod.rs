@@ -1,13 +1,25 @@
-//! Samples in files and pipes: SigMF, WAV and raw.
+//! Samples in files and pipes.
+//!
+//! ```text
+//! source -> sniff -> a format's container -> reader -> view
+//! bytes     which?   finds the samples       numbers   a signal
+//! ```
 
 mod atomic;
+mod csv;
 mod description;
 mod encoding;
+mod name;
+mod npy;
 mod reader;
 mod recorder;
+mod sdriq;
 mod sigmf;
+mod sniff;
+mod source;
 pub mod syncp;
 pub mod text;
+mod view;
 mod wav;
 mod writer;
 
@@ -19,7 +31,9 @@ pub use self::description::Hints;
 pub use self::encoding::Format;
 pub use self::reader::{CaptureReader, InputReport};
 pub use self::recorder::{Annotator, Recorder, record};
-pub use self::sigmf::Annotation;
+pub use self::sigmf::{AnnotatedCopy, Annotation};
+pub use self::source::Gauge;
+pub use self::view::{View, Views};
 pub use self::writer::{CaptureWriter, OutputSettings};
 
 /// A file, or `-` for standard input or output.
@@ -55,7 +69,7 @@ pub struct CaptureError {
 #[derive(Debug, thiserror::Error)]
 pub enum Fault {
     #[error("{0}")]
-    Io(#[from] io::Error),
+    Io(io::Error),
     #[error("it is empty: there is not one sample")]
     Empty,
     #[error("it is cut short {0}")]
@@ -66,6 +80,32 @@ pub enum Fault {
     /// Something that only the user can supply or resolve.
     #[error("{0}")]
     Unclear(String),
+}
+
+impl From<io::Error> for Fault {
+    fn from(error: io::Error) -> Self {
+        // Files are read as far as they go, so only a decompressor says this.
+        if error.kind() == io::ErrorKind::UnexpectedEof {
+            Self::Cut("inside its compressed data".into())
+        } else {
+            Self::Io(error)
+        }
+    }
+}
+
+/// What the user should know about a capture, each thing once.
+#[derive(Debug, Clone, Default)]
+pub struct Notes(Vec<String>);
+
+impl Notes {
+    const MAX: usize = 12;
+
+    fn add(&mut self, note: impl Into<String>) {
+        let note = note.into();
+        if self.0.len() < Self::MAX && !self.0.contains(&note) {
+            self.0.push(note);
+        }
+    }
 }
 
 /// Names the file that a fault belongs to.

@@ -11,7 +11,7 @@ use std::path::Path;
 use serde::Deserialize;
 
 use super::text::parse_versioned_toml;
-use super::{At, CaptureError, Fault};
+use super::{At, CaptureError, Fault, write_file};
 use crate::phy::{Band, PhyConfig, PhyError};
 
 const VERSION: u32 = 1;
@@ -35,4 +35,9 @@ pub fn load(path: &Path, config: PhyConfig) -> Result<PhyConfig, CaptureError> {
             .at(path);
     }
     config.with_syncp(&table.phases).map_err(malformed).at(path)
+}
+
+pub fn save(path: &Path, band: Band, phases: &[f32]) -> Result<(), CaptureError> {
+    let remark = "# Learnt from a capture by g3plc inspect. In pi/8, lowest carrier first.";
+    write_file(path, format!("{remark}\nversion = {VERSION}\nband = \"{band}\"\nphases = {phases:?}\n").as_bytes())
 }

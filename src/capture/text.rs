@@ -15,13 +15,17 @@ const MAX_BYTES: u64 = 32 << 20;
 /// Reads UTF-8 or UTF-16, with or without a byte-order mark. Anything else is taken for Latin-1,
 /// which keeps every number and keyword right. Line ends become `\n`.
 pub fn read_text(path: &Path) -> Result<String, Fault> {
+    read_text_from(File::open(path)?)
+}
+
+pub fn read_text_from(input: impl Read) -> Result<String, Fault> {
     let mut bytes = Vec::new();
-    File::open(path)?.take(MAX_BYTES + 1).read_to_end(&mut bytes)?;
+    input.take(MAX_BYTES + 1).read_to_end(&mut bytes)?;
     if bytes.len() as u64 > MAX_BYTES {
         return Err(Fault::Malformed(format!("it is larger than the limit of {} MB for a text file", MAX_BYTES >> 20)));
     }
     let text = decode(bytes);
-    let text = text.trim_start_matches('\u{feff}').trim_end_matches(['\u{1a}', '\0']);
+    let text = text.trim_end_matches(['\u{1a}', '\0']);
     Ok(text.replace("\r\n", "\n").replace('\r', "\n"))
 }
 
@@ -58,17 +62,27 @@ pub fn parse_versioned_toml<T: DeserializeOwned>(path: &Path, kind: &str, newest
     parse_toml(&read_versioned_toml(path, kind, newest)?, kind)
 }
 
-fn decode(bytes: Vec<u8>) -> String {
+/// Whether a file that begins with `start` is text. Quiet 8-bit samples are letters too, but have
+/// neither digits nor line ends.
+pub fn is_text(start: &[u8]) -> bool {
+    let text = decode(start.to_vec());
+    let is_binary = |character: char| character.is_ascii_control() && !"\t\r\n".contains(character);
+    let ascii = text.chars().filter(char::is_ascii).count();
+    !text.contains(is_binary) && text.contains(['\r', '\n']) && 3 * ascii > 2 * text.chars().count()
+}
+
+pub fn decode(bytes: Vec<u8>) -> String {
     let utf16 = |unit: fn([u8; 2]) -> u16| {
         String::from_utf16_lossy(&bytes.as_chunks().0.iter().copied().map(unit).collect::<Vec<_>>())
     };
-    match bytes[..] {
+    let text = match bytes[..] {
         [0xFF, 0xFE, ..] | [1..=0x7F, 0, ..] => utf16(u16::from_le_bytes),
         [0xFE, 0xFF, ..] | [0, 1..=0x7F, ..] => utf16(u16::from_be_bytes),
         _ => {
             String::from_utf8(bytes).unwrap_or_else(|error| error.as_bytes().iter().copied().map(char::from).collect())
         }
-    }
+    };
+    if text.starts_with('\u{feff}') { text.trim_start_matches('\u{feff}').into() } else { text }
 }
 
 #[cfg(test)]

@@ -28,6 +28,9 @@ impl OutputSettings {
     }
 
     fn container(&self) -> Result<Container, Fault> {
+        if self.format == Some(Format::Csv) {
+            return Err(Fault::Unclear("g3plc reads CSV, but does not write it".into()));
+        }
         let Some(path) = self.path() else {
             return match self.format {
                 // A header lets the other end of the pipe do without flags.

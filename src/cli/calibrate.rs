@@ -11,7 +11,7 @@ use crate::capture;
 use crate::lab::calibration::{Carrier, Observation, Profile, Sounding, analyse};
 use crate::lab::session;
 use crate::phy::{Depth, Mode, PhyConfig, ToneMap, choose_tones};
-use crate::report::{bench, chart};
+use crate::report::{bench, picture};
 use crate::stop::Stop;
 
 /// Measure a path through the couplers, and write a profile of it
@@ -59,7 +59,7 @@ pub fn run(arguments: &Arguments, stop: &Stop) -> Result<Outcome, Failure> {
         .filter(|_| arguments.path.listens());
     let plot = arguments.plot.clone().or(save.as_ref().map(|path| path.with_extension("png")));
     save.as_deref().map(capture::check_writable).transpose()?;
-    plot.as_deref().map(chart::check_path).transpose()?;
+    plot.as_deref().map(picture::check_path).transpose()?;
 
     let sounding = Sounding::new(&config, arguments.max_gain)?;
     let bursts = sounding.bursts(Profile::transmitter(checked.as_ref(), &config)?);

@@ -14,7 +14,7 @@ use crate::lab::demo::{BAND, NOTCH_HZ, RECORDING_RATE_HZ, Round, SNR_DB, play_ro
 use crate::line::{LineModel, LineSpec};
 use crate::phy::{Depth, Mode, PhyConfig, ToneMap, choose_tones};
 use crate::report::ber::{Axis, figure};
-use crate::report::chart;
+use crate::report::picture;
 use crate::stop::Stop;
 
 /// The modes that every G3 device has, each with the lowest SNR of its fast and its deep curve.
@@ -43,7 +43,7 @@ pub struct Arguments {
 }
 
 pub fn run(arguments: &Arguments, stop: &Stop) -> Result<Outcome, Failure> {
-    chart::check_path(&arguments.plot)?;
+    picture::check_path(&arguments.plot)?;
     let (config, all_tones) = (PhyConfig::new(BAND), ToneMap::full(BAND));
     let say = |text: &str| if arguments.json { Ok(()) } else { print(text) };
     let play = |step: &str, mode, tone_map| {

@@ -1,18 +1,23 @@
 //! Received frames as rows of a table and as JSON, and their closing summary.
 
 use std::collections::BTreeMap;
+use std::fmt::Display;
 use std::sync::{Arc, Mutex};
 
 use serde::Serialize;
 
 use super::output::{counted, print, rounded};
 use super::{Failure, Outcome};
+use crate::capture::Annotation;
 use crate::lab::calibration::Profile;
 use crate::phy::{Band, Header, OwnFrames, PhyConfig, Rejection, RxEvent, RxFrame};
+use crate::replay::evm;
 use crate::sync::Locked;
 
 pub struct Printer {
     band: Band,
+    /// The time of the stream's first sample.
+    pub start_s: f64,
     json: bool,
     profile: Option<Profile>,
     own_frames: Option<Arc<Mutex<OwnFrames>>>,
@@ -21,7 +26,7 @@ pub struct Printer {
 
 impl Printer {
     pub fn new(config: &PhyConfig, json: bool, profile: Option<Profile>) -> Self {
-        Self { band: config.band(), json, profile, own_frames: None, tally: Tally::default() }
+        Self { band: config.band(), start_s: 0.0, json, profile, own_frames: None, tally: Tally::default() }
     }
 
     /// Marks the frames that this process sent.
@@ -39,9 +44,12 @@ impl Printer {
         for event in events {
             if let Some(frame) = event.frame() {
                 let own = self.own_frames.as_ref().map(|own| own.with(|own| own.claim(frame)));
-                let line = FrameLine { own, ..FrameLine::new(frame, self.band).calibrated(self.profile.as_ref()) };
-                lines.extend((!self.json && self.tally.headers == 0).then(|| HEADING.into()));
-                lines.push(if self.json { serde_json::to_string(&line)? } else { line.row() });
+                let line = FrameLine {
+                    own,
+                    ..FrameLine::new(frame, self.band).later_by(self.start_s).calibrated(self.profile.as_ref())
+                };
+                lines.extend((!self.json && self.tally.headers == 0).then(|| row(COLUMNS)));
+                lines.push(if self.json { serde_json::to_string(&line)? } else { row(line.cells()) });
             }
             self.tally.count(event);
         }
@@ -55,7 +63,7 @@ impl Printer {
 
 #[derive(Default)]
 pub struct Tally {
-    headers: u64,
+    pub headers: u64,
     pub decoded: u64,
     rejected: BTreeMap<Rejection, u64>,
 }
@@ -76,22 +84,39 @@ impl Tally {
     pub fn summary(&self, seconds: Option<f64>) -> String {
         let reasons: Vec<String> = self.rejected.iter().map(|(reason, count)| format!("{reason} {count}")).collect();
         let rejected = match (self.rejected.values().sum::<u64>(), self.decoded) {
-            (0, 0) => "no preamble found (are --band and --mask right?)".into(),
+            (0, 0) => "no preamble found".into(),
             (0, _) => "none rejected".into(),
             (count, _) => format!("{count} rejected ({})", reasons.join(", ")),
         };
         let time = seconds.map(|seconds| format!(" in {seconds:.3} s of input")).unwrap_or_default();
-        let hint = if self.headers == 0 && self.rejected.contains_key(&Rejection::HeaderCrc) {
-            "; is --mask right?"
-        } else {
-            ""
-        };
-        format!("{} decoded{time}, {rejected}{hint}", counted(self.decoded, "frame"))
+        format!("{} decoded{time}, {rejected}", counted(self.decoded, "frame"))
     }
 }
 
-pub const HEADING: &str =
-    "    time s  type  mode             symbols     map  SNR dB  LQI       level  clock ppm  fixed bits  content";
+pub const COLUMNS: [&str; 11] =
+    ["time s", "type", "mode", "symbols", "map", "SNR dB", "LQI", "level", "clock ppm", "fixed bits", "content"];
+
+/// One line of the table of frames.
+pub fn row(cells: [impl Display; COLUMNS.len()]) -> String {
+    let [time, kind, mode, symbols, map, snr, lqi, level, clock, fixed, content] = cells;
+    format!(
+        "{time:>10}  {kind:4}  {mode:15}  {symbols:>7}  {map:>6}  {snr:>6}  {lqi:>3}  {level:>10}  {clock:>9}  {fixed:>10}  {content}"
+    )
+}
+
+/// The mark of `frame` in a recording at `rate_hz`.
+pub fn annotation(frame: &RxFrame, config: &PhyConfig, rate_hz: f64) -> Annotation {
+    let (line, scale, band_hz) =
+        (FrameLine::new(frame, config.band()), rate_hz / config.band().sample_rate_hz(), config.occupied_hz());
+    Annotation {
+        start: (frame.start_sample * scale).round() as u64,
+        count: (frame.samples as f64 * scale) as u64,
+        low_hz: *band_hz.start(),
+        high_hz: *band_hz.end(),
+        label: format!("G3-PLC {}, {:.1} dB", line.mode.unwrap_or(line.kind), line.snr_db),
+        comment: line.content(),
+    }
+}
 
 /// One frame, as `--json` prints it.
 #[derive(Serialize)]
@@ -110,6 +135,8 @@ pub struct FrameLine {
     reason: Option<&'static str>,
     #[serde(flatten)]
     rest: HeaderFields,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    evm_percent: Option<f64>,
     level_dbfs: f64,
     #[serde(skip_serializing_if = "Option::is_none")]
     level_dbuv: Option<f64>,
@@ -156,6 +183,7 @@ impl FrameLine {
             psdu: shape.and(frame.psdu.as_ref().ok()).map(hex::encode),
             reason: frame.psdu.as_ref().err().map(|reason| reason.name()),
             rest,
+            evm_percent: evm(frame).map(|evm| rounded(100.0 * evm, 2)),
             level_dbfs: rounded(frame.level_dbfs, 1),
             level_dbuv: None,
             own: None,
@@ -168,6 +196,10 @@ impl FrameLine {
         }
     }
 
+    pub fn later_by(self, seconds: f64) -> Self {
+        Self { time_s: rounded(self.time_s + seconds, 8), ..self }
+    }
+
     pub fn calibrated(self, profile: Option<&Profile>) -> Self {
         Self {
             level_dbuv: profile.and_then(|profile| profile.to_dbuv(self.level_dbfs)).map(|level| rounded(level, 1)),
@@ -175,11 +207,24 @@ impl FrameLine {
         }
     }
 
-    pub fn label(&self) -> String {
-        format!("G3-PLC {}, {:.1} dB", self.mode.unwrap_or(self.kind), self.snr_db)
+    /// The cells of a row, as [`COLUMNS`] names them.
+    pub fn cells(&self) -> [String; COLUMNS.len()] {
+        [
+            format!("{:.6}", rounded(self.time_s, 6)),
+            self.kind.into(),
+            self.mode.unwrap_or("-").into(),
+            self.symbols.to_string(),
+            self.tone_map.map_or("-".into(), |map| format!("{map:02x}")),
+            format!("{:.1}", self.snr_db),
+            self.lqi.to_string(),
+            self.level_dbuv.map_or(format!("{:.1} dBFS", self.level_dbfs), |level| format!("{level:.1} dBuV")),
+            format!("{:.1}", self.clock_offset_ppm),
+            self.corrected_bits.to_string(),
+            format!("{}{}", if self.own == Some(true) { "(own) " } else { "" }, self.content()),
+        ]
     }
 
-    pub fn content(&self) -> String {
+    fn content(&self) -> String {
         match (self.reason, &self.rest) {
             (Some(reason), _) => format!("lost: {reason}"),
             (None, HeaderFields::Ack { fcs, ssca }) => {
@@ -187,16 +232,5 @@ impl FrameLine {
             }
             (None, HeaderFields::Data { .. }) => self.psdu.clone().unwrap_or_default(),
         }
-    }
-
-    pub fn row(&self) -> String {
-        let content = format!("{}{}", if self.own == Some(true) { "(own) " } else { "" }, self.content());
-        let level = self.level_dbuv.map_or(format!("{:.1} dBFS", self.level_dbfs), |level| format!("{level:.1} dBuV"));
-        let Self { time_s, kind, symbols, snr_db, lqi, clock_offset_ppm, corrected_bits, .. } = self;
-        let (mode, map) = (self.mode.unwrap_or("-"), self.tone_map.map_or("-".into(), |map| format!("{map:02x}")));
-        format!(
-            "{:10.6}  {kind:4}  {mode:15}  {symbols:7}  {map:>6}  {snr_db:6.1}  {lqi:3}  {level:>10}  {clock_offset_ppm:9.1}  {corrected_bits:10}  {content}",
-            rounded(*time_s, 6)
-        )
     }
 }

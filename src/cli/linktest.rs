@@ -15,7 +15,7 @@ use crate::lab::calibration::Profile;
 use crate::lab::linktest::{Ladder, Plan, Schedule, StepResult, Tally};
 use crate::lab::session;
 use crate::phy::{Mode, PhyConfig, ToneChoice, ToneMap, choose_tones};
-use crate::report::{bench, chart};
+use crate::report::{bench, picture};
 use crate::stop::Stop;
 
 /// The advised mode and tone map lose at most this share of their frames.
@@ -94,7 +94,7 @@ pub fn run(arguments: &Arguments, stop: &Stop) -> Result<Outcome, Failure> {
     let config = arguments.phy.config()?;
     let profile = arguments.profile.load(&config)?;
     let schedule = Schedule::new(&config, arguments.plan(&config, profile.as_ref())?)?;
-    arguments.plot.as_deref().map(chart::check_path).transpose()?;
+    arguments.plot.as_deref().map(picture::check_path).transpose()?;
     let bursts = (schedule.bursts(&config, Profile::transmitter(profile.as_ref(), &config)?), schedule.length);
     let ends = arguments.path.open(&config, "The frames of a g3plc linktest", stop)?;
     if arguments.path.sends() {

@@ -7,12 +7,15 @@ mod channel;
 mod demo;
 mod devices;
 mod frames;
+mod inspect;
 mod linktest;
 mod merge;
 mod monitor;
 mod options;
 mod output;
 mod points;
+mod progress;
+mod replay;
 mod run;
 mod rx;
 mod tx;
@@ -44,6 +47,7 @@ enum Command {
     Demo(demo::Arguments),
     Tx(tx::Arguments),
     Rx(rx::Arguments),
+    Inspect(inspect::Arguments),
     Channel(channel::Arguments),
     Ber(ber::Arguments),
     Merge(merge::Arguments),
@@ -81,6 +85,7 @@ pub fn main() -> ExitCode {
         }
         Err(error) => Err(usage_line(&error).into()),
     };
+    crate::device::wait_until_closed();
     match outcome {
         Ok(outcome) => ExitCode::from(outcome as u8),
         // Whoever reads our output has all that they want.
@@ -95,11 +100,13 @@ pub fn main() -> ExitCode {
 fn run(command: Command) -> Result<Outcome, Failure> {
     restart_without_foreign_variables()?;
     flow::isolate()?;
+    keep_freed_memory();
     let stop = stop_on_signal()?;
     match command {
         Command::Demo(arguments) => demo::run(&arguments, &stop),
         Command::Tx(arguments) => tx::run(&arguments, &stop),
         Command::Rx(arguments) => rx::run(&arguments, &stop),
+        Command::Inspect(arguments) => inspect::run(&arguments, &stop),
         Command::Channel(arguments) => channel::run(&arguments, &stop),
         Command::Ber(arguments) => ber::run(&arguments, &stop),
         Command::Bench(arguments) => bench::run(&arguments, &stop),
@@ -112,6 +119,12 @@ fn run(command: Command) -> Result<Outcome, Failure> {
         #[cfg(unix)]
         Command::Wire(arguments) => wire::run(&arguments, &stop),
     }
+}
+
+/// Glibc hands freed chunks of samples back to the system, and then faults them in again. Once it
+/// has seen a large block freed, it keeps up to twice as much.
+fn keep_freed_memory() {
+    drop(std::hint::black_box(Vec::<u8>::with_capacity(2 << 20)));
 }
 
 /// The first Ctrl-C asks the job to wind up, and a second ends the process.

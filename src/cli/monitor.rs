@@ -9,7 +9,7 @@ use clap::Args;
 use ratatui::DefaultTerminal;
 use ratatui::crossterm::event::{self, Event, KeyCode, KeyModifiers};
 
-use super::frames::{FrameLine, HEADING, Tally};
+use super::frames::{COLUMNS, FrameLine, Tally, row};
 use super::options::{InputOptions, PhyOptions, ProfileOption};
 use super::output::{CUT_OFF, harmless, note, note_health};
 use super::{Failure, Outcome};
@@ -92,7 +92,7 @@ impl Screen {
         for frame in events.iter().filter_map(RxEvent::frame) {
             self.rows.truncate(ROWS - 1);
             self.rows.push_front((
-                FrameLine::new(frame, self.config.band()).calibrated(self.profile.as_ref()).row(),
+                row(FrameLine::new(frame, self.config.band()).calibrated(self.profile.as_ref()).cells()),
                 frame.psdu.is_ok(),
             ));
             self.latest = Some(frame.clone());
@@ -125,7 +125,7 @@ impl Screen {
             band: self.config.band(),
             meter,
             latest: self.latest.as_ref(),
-            heading: HEADING,
+            heading: &row(COLUMNS),
             rows: &self.rows,
             counters: &counters,
         };

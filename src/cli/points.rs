@@ -11,7 +11,7 @@ use crate::capture;
 use crate::lab::sweep::{Record, ShardMark};
 use crate::lab::theory;
 use crate::report::ber::{Axis, figure};
-use crate::report::chart;
+use crate::report::picture;
 
 #[derive(Args)]
 #[command(next_help_heading = "Output")]
@@ -54,7 +54,7 @@ impl PointOptions {
             return Err("--csv and --plot each need a file of their own".into());
         }
         self.csv_file().map(capture::check_writable).transpose()?;
-        Ok(self.plot.as_deref().map_or(Ok(()), chart::check_path)?)
+        Ok(self.plot.as_deref().map_or(Ok(()), picture::check_path)?)
     }
 
     /// With a `mark`, the line is always JSON, for `merge` to read.

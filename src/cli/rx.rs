@@ -5,15 +5,17 @@ use std::sync::{Arc, Mutex};
 
 use clap::Args;
 
-use super::frames::{FrameLine, Printer};
-use super::options::{InputOptions, PhyOptions, ProfileOption, ReceiverOptions, warn_of_damage};
+use super::frames::{Printer, annotation};
+use super::options::{InputOptions, PhyOptions, ProfileOption, ReceiverOptions};
 use super::output::{CUT_OFF, note, note_health};
+use super::replay::Replay;
 use super::{Failure, Outcome};
-use crate::capture::{self, Annotation, Annotator};
+use crate::capture::{self, Annotator};
 use crate::device::meter::Meter;
 use crate::flow::{Graph, Watch};
-use crate::phy::{PhyConfig, Receiver, RxEvent};
-use crate::port::{Output, PortError};
+use crate::phy::RxEvent;
+use crate::port::Output;
+use crate::replay::{Care, Choice};
 use crate::stop::Stop;
 use crate::sync::Locked;
 
@@ -25,6 +27,7 @@ const SETTLING_S: f64 = 2.0;
 #[command(after_help = "Examples:
   g3plc rx captures/cenelec-a-mixed.sigmf-meta
   g3plc rx dump.cu8 --rate 250k --centre 65k --json
+  g3plc rx scope.csv --band auto --start 0.5 --duration 2
   g3plc rx audio:default --record evening.sigmf-meta
 
 Exit status: 0 if a frame was decoded, 1 if none was, 2 for bad input or a device that failed.")]
@@ -46,66 +49,53 @@ pub struct Arguments {
 }
 
 pub fn run(arguments: &Arguments, stop: &Stop) -> Result<Outcome, Failure> {
-    let config = arguments.phy.config()?;
-    let mut printer = Printer::new(&config, arguments.json, arguments.profile.load(&config)?);
-    let mut graph = Graph::new(&config)?;
-    let Some(input) = arguments.input.open(&config, stop)? else { return Ok(Outcome::FoundNothing) };
-    let (place, signal, health, mut notes) = (input.place.clone(), input.signal, input.health(), input.notes.clone());
-    signal.check_covers(&config.occupied_hz()).map_err(PortError::from)?;
-    notes.extend(printer.profile_note());
+    let configs = arguments.phy.configs()?;
+    // A profile that fits no band is refused before anything is read.
+    configs.iter().map(|config| arguments.profile.load(config)).reduce(Result::or).transpose()?;
+    let mut graph = Graph::new(&configs[0])?;
+    let Some(mut input) = arguments.input.open(&configs[0], stop)? else { return Ok(Outcome::FoundNothing) };
+    let views = if arguments.record.is_some() { input.views_of_signal() } else { input.widen() };
+    let (mut replay, search) = Replay::new(&input, views, &configs, arguments.receiver.receiver, Care::Quick)?;
+    let (search, signal, health) = (Arc::new(Mutex::new(search)), input.signal, input.health());
 
-    let description = format!("Recorded by g3plc rx from {place}; band {}, mask {}", config.band(), config.mask());
+    let band = if let [config] = &configs[..] {
+        format!("; band {}, mask {}", config.band(), config.mask())
+    } else {
+        String::new()
+    };
+    let description = format!("Recorded by g3plc rx from {}{band}", input.place);
     let (recorder, mut annotator) =
         arguments.record.as_ref().map(|path| capture::record(path, signal, description)).transpose()?.unzip();
     let mut meter = health.as_ref().map(|_| Arc::new(Mutex::new(Meter::new(signal))));
     let source = graph.source(input, Watch { meter: meter.clone(), in_real_time: false });
-    graph.receiver(source, Receiver::with_depth(&config, arguments.receiver.receiver))?;
+    graph.listener(source, search.clone())?;
     recorder.map(|recorder| graph.sink(source, Output::Recording(recorder), stop)).transpose()?;
 
     let report = graph.run(stop, |events| {
-        // A file's notes wait for its first frame, so that a refusal is the only line.
-        if health.is_some() || events.iter().any(|event| event.rejection().is_none()) {
-            notes.drain(..).for_each(note);
-        }
         let settled = meter.take_if(|meter| meter.with(|meter| meter.seconds()) > SETTLING_S);
-        if settled.is_some_and(|meter| meter.with(|meter| meter.is_cut_off_below(&config.occupied_hz()))) {
+        if settled.is_some_and(|meter| meter.with(|meter| meter.is_cut_off_below(&configs[0].occupied_hz()))) {
             note(CUT_OFF);
         }
-        if let Some(annotator) = &mut annotator {
-            annotate(annotator, &events, &config, signal.rate_hz);
+        if let (Some(annotator), Some(Choice { config, .. })) = (&mut annotator, replay.choice()) {
+            events
+                .iter()
+                .filter_map(RxEvent::frame)
+                .for_each(|frame| annotator.add(annotation(frame, config, signal.rate_hz)));
             annotator.save_if_due()?;
         }
-        printer.print(&events)
+        replay.print(&events, |config| Ok(Printer::new(config, arguments.json, arguments.profile.load(config)?)))
     });
     annotator.as_mut().map(Annotator::save).transpose()?;
-    let report = report?;
+    let mut report = report?;
 
-    let input = &report.inputs[0];
-    if let (0, Some(how)) = (printer.tally.decoded, &input.cut) {
-        return Err(format!("{place}: it is cut short {how}, and no frame in the rest decodes").into());
-    }
-    if input.samples > 0 {
-        notes.drain(..).for_each(note);
-        arguments.phy.warn_of_stand_in_preamble();
-        warn_of_damage(&place, input);
+    let (input, failure) = (report.inputs.remove(0), report.checked().err());
+    let outcome = search.with(|search| {
+        let outcome = replay.conclude(search, &input, &arguments.phy, failure.is_some() || stop.is_requested())?;
         note_health(health.map(|health| health.counters()));
-        note(printer.tally.summary(Some(input.samples as f64 / signal.rate_hz)));
-    }
-    report.checked()?;
-    Ok(printer.tally.outcome())
-}
-
-fn annotate(annotator: &mut Annotator, events: &[RxEvent], config: &PhyConfig, rate_hz: f64) {
-    let (scale, band_hz) = (rate_hz / config.band().sample_rate_hz(), config.occupied_hz());
-    for frame in events.iter().filter_map(RxEvent::frame) {
-        let line = FrameLine::new(frame, config.band());
-        annotator.add(Annotation {
-            start: (frame.start_sample * scale).round() as u64,
-            count: (frame.samples as f64 * scale) as u64,
-            low_hz: *band_hz.start(),
-            high_hz: *band_hz.end(),
-            label: line.label(),
-            comment: line.content(),
-        });
-    }
+        if matches!(outcome, Outcome::FoundNothing) && input.samples > 0 {
+            search.findings().iter().for_each(note);
+        }
+        Ok::<_, Failure>(outcome)
+    })?;
+    failure.map_or(Ok(outcome), |failure| Err(failure.into()))
 }

@@ -52,7 +52,7 @@ pub fn run(arguments: &Arguments, stop: &Stop) -> Result<Outcome, Failure> {
     let mut graph = Graph::new(&config)?;
     let output = Output::open(&place, &arguments.signal.settings(&config), &contents)?;
     let (signal, health) = (output.signal(), output.health());
-    arguments.phy.warn_of_stand_in_preamble();
+    arguments.phy.warn_of_stand_in_preamble(config.band());
 
     let frames = graph.transmitter(batch.schedule);
     graph.sink(frames, output, stop)?;

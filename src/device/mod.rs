@@ -236,6 +236,12 @@ fn open_backends(
     }
 }
 
+/// Gives the devices' threads a moment to close them. To be called before the process ends.
+pub fn wait_until_closed() {
+    #[cfg(feature = "soapy")]
+    soapy::wait_until_closed();
+}
+
 /// Runs `job` on a thread that is left behind if a driver hangs in it.
 fn within_patience<T: Send + 'static>(job: impl FnOnce() -> T + Send + 'static) -> Option<T> {
     let (sender, result) = crossbeam_channel::bounded(1);

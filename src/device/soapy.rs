@@ -1,5 +1,6 @@
 //! SDRs, through SoapySDR.
 
+use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, OnceLock};
 use std::thread;
 use std::time::{Duration, Instant};
@@ -9,7 +10,7 @@ use soapysdr::{Device, Direction, ErrorCode, RxStream, TxStream};
 
 use super::input::{Block, Receive};
 use super::playout::{Alive, Playout, playout};
-use super::{Address, Backends, Directions, Fault, Health, Listing, PATIENCE, Settings};
+use super::{Address, Backends, Directions, Fault, Health, Listing, PATIENCE, POLL, Settings};
 use crate::dsp::converter::Signal;
 
 /// Rates that most SDRs have, tried before the ends of a device's own ranges.
@@ -19,6 +20,33 @@ const WAIT: Duration = Duration::from_millis(100);
 
 /// What a transmitter's driver may hold in its buffers.
 const LEAD_S: f64 = 0.25;
+
+/// Streams that have not been closed. Their threads close them, and the process must not end
+/// meanwhile: SoapySDR then unloads the driver that they are running.
+static OPEN_STREAMS: AtomicUsize = AtomicUsize::new(0);
+
+/// Counts a stream. It must be dropped after it.
+struct Open;
+
+impl Open {
+    fn new() -> Self {
+        OPEN_STREAMS.fetch_add(1, Ordering::SeqCst);
+        Self
+    }
+}
+
+impl Drop for Open {
+    fn drop(&mut self) {
+        OPEN_STREAMS.fetch_sub(1, Ordering::SeqCst);
+    }
+}
+
+pub(super) fn wait_until_closed() {
+    let deadline = Instant::now() + PATIENCE / 2;
+    while OPEN_STREAMS.load(Ordering::SeqCst) > 0 && Instant::now() < deadline {
+        thread::sleep(POLL);
+    }
+}
 
 fn refusal(error: soapysdr::Error) -> Fault {
     Fault::Unavailable(error.message)
@@ -38,7 +66,7 @@ pub(super) fn open(
         let mut stream = device.rx_stream(&[channel]).map_err(refusal)?;
         stream.activate(None).map_err(refusal)?;
         let size = stream.mtu().unwrap_or(0).clamp(1 << 10, 1 << 17);
-        let reader = Reader { stream, size, rate_hz: signal.rate_hz, position: 0, zero: None };
+        let reader = Reader { stream, size, rate_hz: signal.rate_hz, position: 0, zero: None, _open: Open::new() };
         backends.input = Some((signal, Box::new(reader)));
     }
     if directions.has_output() {
@@ -47,7 +75,13 @@ pub(super) fn open(
         stream.activate(None).map_err(refusal)?;
         let (failure, health) = (Arc::<OnceLock<String>>::default(), health.clone());
         let (playout, scheduler) = playout(2, (LEAD_S * signal.rate_hz) as u64, &health, failure.clone());
-        thread::spawn(move || write_on(stream, playout, signal.rate_hz).map_err(|error| failure.set(error.message)));
+        let open = Open::new();
+        thread::spawn(move || {
+            if let Err(error) = write_on(stream, playout, signal.rate_hz) {
+                failure.get_or_init(|| error.message);
+            }
+            drop(open);
+        });
         backends.output = Some((signal, Box::new(scheduler)));
     }
     Ok(backends)
@@ -100,6 +134,7 @@ struct Reader {
     position: u64,
     /// When sample 0 arrived, as the latest reads make it seem.
     zero: Option<Instant>,
+    _open: Open,
 }
 
 impl Receive for Reader {

@@ -39,6 +39,12 @@ impl Signal {
         if self.centre_hz.is_some() { 2 } else { 1 }
     }
 
+    /// The frequencies on the line that it holds.
+    pub fn span_hz(self) -> RangeInclusive<f64> {
+        let centre_hz = self.centre_hz.unwrap_or(0.0);
+        (centre_hz - self.rate_hz / 2.0).max(0.0)..=centre_hz + self.rate_hz / 2.0
+    }
+
     /// Whether a stream of this kind can hold `band_hz`.
     pub fn check_covers(self, band_hz: &RangeInclusive<f64>) -> Result<(), RateError> {
         let (low, high, centre) = (*band_hz.start(), *band_hz.end(), self.centre_hz.unwrap_or(0.0));
@@ -78,7 +84,7 @@ impl fmt::Display for Signal {
 #[derive(Debug, Clone, PartialEq, thiserror::Error)]
 pub enum RateError {
     #[error(
-        "the sample rate is too low for the band: {signal} cannot cover {:.1} to {:.1} kHz, which takes a rate of at least {least_hz:.0} Hz (is --band right?)",
+        "the sample rate is too low for the band: {signal} cannot cover {:.1} to {:.1} kHz, which takes a rate of at least {least_hz:.0} Hz",
         band_hz.start() / 1e3, band_hz.end() / 1e3
     )]
     TooLow { signal: Signal, band_hz: RangeInclusive<f64>, least_hz: f64 },

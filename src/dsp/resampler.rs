@@ -1,6 +1,6 @@
 //! A streaming polyphase resampler for any ratio, with no delay: output `n` is the input at time
 //! `n / ratio`. The caller says which frequencies must pass and which must not, and pays only for
-//! the taps that those need.
+//! the taps that those need. A very high rate comes down in stages, each with a short filter.
 
 use super::lanes::{Isa, Job, LANES, Portable, Reals, vectorised, with_best_isa};
 use super::window::{Kaiser, ideal_low_pass};
@@ -15,6 +15,9 @@ const PHASES_PER_CYCLE: f64 = 256.0;
 /// The most taps that a table with one row for every phase may have.
 const MAX_EXACT_TAPS: u64 = 1 << 16;
 
+/// An early stage divides the rate by this, as long as that leaves twice the final rate or more.
+const STAGE: f64 = 16.0;
+
 /// Rates are exact to a thousandth of a hertz.
 pub fn in_millihertz(rate_hz: f64) -> u64 {
     (rate_hz * 1e3).round() as u64
@@ -22,6 +25,8 @@ pub fn in_millihertz(rate_hz: f64) -> u64 {
 
 #[derive(Clone)]
 pub struct Resampler {
+    /// The stages before this one.
+    front: Option<Box<Resampler>>,
     /// Each output lies `step / unit` input samples after the last.
     step: u64,
     unit: u64,
@@ -41,6 +46,17 @@ pub struct Resampler {
 impl Resampler {
     /// Keeps what lies below `pass_hz`, and removes what lies above `stop_hz`.
     pub fn new(from_hz: f64, to_hz: f64, pass_hz: f64, stop_hz: f64) -> Self {
+        let (mut front, mut rate_hz) = (None, from_hz);
+        while rate_hz / STAGE >= 2.0 * to_hz.max(stop_hz) {
+            // It need only keep aliases out of what the last stage lets through.
+            let scale = STAGE / rate_hz;
+            let stage = Self::stage(STAGE, 1.0, pass_hz * scale, 1.0 - stop_hz * scale);
+            (front, rate_hz) = (Some(Box::new(Self { front, ..stage })), rate_hz / STAGE);
+        }
+        Self { front, ..Self::stage(rate_hz, to_hz, pass_hz, stop_hz) }
+    }
+
+    fn stage(from_hz: f64, to_hz: f64, pass_hz: f64, stop_hz: f64) -> Self {
         let (from, to) = (in_millihertz(from_hz), in_millihertz(to_hz));
         let (step, unit) = (from / gcd(from, to), to / gcd(from, to));
         let (window, cutoff) = (Kaiser::new(ATTENUATION_DB), (pass_hz + stop_hz) / 2.0 / from_hz);
@@ -55,6 +71,7 @@ impl Resampler {
             })
         };
         Self {
+            front: None,
             step,
             unit,
             table: (0..=phases).flat_map(row).collect(),
@@ -69,24 +86,35 @@ impl Resampler {
 
     /// How many samples come out for `input` samples.
     pub fn output_len(&self, input: u64) -> u64 {
+        self.own_output_len(self.front.as_ref().map_or(input, |front| front.output_len(input)))
+    }
+
+    fn own_output_len(&self, input: u64) -> u64 {
         (u128::from(input) * u128::from(self.unit)).div_ceil(u128::from(self.step)) as u64
     }
 
     pub fn process(&mut self, input: &[f32], output: &mut Vec<f32>) {
-        self.taken += input.len() as u64;
-        self.input.extend_from_slice(input);
+        let before = self.input.len();
+        match &mut self.front {
+            Some(front) => front.process(input, &mut self.input),
+            None => self.input.extend_from_slice(input),
+        }
+        self.taken += (self.input.len() - before) as u64;
         with_best_isa(Run(self, output));
     }
 
     /// Gives the outputs that were waiting for more input.
     pub fn finish(&mut self, output: &mut Vec<f32>) {
+        let before = self.input.len();
+        self.front.iter_mut().for_each(|front| front.finish(&mut self.input));
+        self.taken += (self.input.len() - before) as u64;
         self.input.resize(self.input.len() + self.row_groups * LANES, 0.0);
         with_best_isa(Run(self, output));
     }
 
     fn run<I: Isa>(&mut self, output: &mut Vec<f32>) {
         let table: &[Reals<I>] = bytemuck::must_cast_slice(&self.table);
-        let (due, before) = (self.output_len(self.taken) - self.given, output.len());
+        let (due, before) = (self.own_output_len(self.taken) - self.given, output.len());
         let (whole_step, part_step, groups) =
             ((self.step / self.unit) as usize, self.step % self.unit, self.row_groups);
         let phases_per_unit = self.phases as f64 / self.unit as f64;
@@ -159,7 +187,7 @@ mod tests {
     #[test]
     fn a_tone_keeps_its_level_and_its_time_whatever_the_chunks() {
         for (from_hz, stop_hz) in
-            [(192e3, 100e3), (400_040.0, 300e3), (250_001.7, 150e3), (2.4e6, 300e3), (50e6, 300e3)]
+            [(192e3, 100e3), (400_040.0, 300e3), (250_001.7, 150e3), (2.4e6, 300e3), (50e6, 300e3), (1e9, 300e3)]
         {
             let resampler = Resampler::new(from_hz, 400e3, 92e3, stop_hz);
             let input = tone(90_625.0, from_hz, (from_hz / 200.0) as usize);
@@ -175,5 +203,10 @@ mod tests {
     fn what_would_alias_is_removed() {
         let output = resample(Resampler::new(1e6, 400e3, 92e3, 308e3), &tone(340e3, 1e6, 5000), 5000);
         assert!(output[100..1900].iter().all(|sample| sample.abs() < 4e-4));
+        // These would fold into the band in the first stage, and in the second.
+        for frequency_hz in [62.56e6, 3.85e6] {
+            let output = resample(Resampler::new(1e9, 400e3, 92e3, 308e3), &tone(frequency_hz, 1e9, 500_000), 5000);
+            assert!(output[50..150].iter().all(|sample| sample.abs() < 4e-4));
+        }
     }
 }

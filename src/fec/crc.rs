@@ -1,4 +1,10 @@
-//! The two header CRCs. They cover 28 and 58 bits, so a crate that takes whole bytes cannot serve.
+//! The CRCs. Those of the header cover 28 and 58 bits, so a crate that takes whole bytes cannot serve.
+
+/// The frame check sequence of a MAC frame. It is not the reflected CRC of IEEE 802.15.4.
+pub fn crc16(bytes: &[u8]) -> u16 {
+    const XMODEM: crc::Crc<u16> = crc::Crc::<u16>::new(&crc::CRC_16_XMODEM);
+    XMODEM.checksum(bytes)
+}
 
 /// x^5 + x^2 + 1, for CENELEC headers.
 pub fn crc5(bits: &[u8]) -> u8 {

@@ -12,6 +12,7 @@ use super::feed::{Inlet, Outlet};
 use crate::dsp::converter::Converter;
 use crate::line::Line;
 use crate::phy::{Frame, OwnFrames, Receiver, RxEvent, Transmitter};
+use crate::replay::Search;
 use crate::stop::Stop;
 use crate::sync::Locked;
 
@@ -203,36 +204,72 @@ impl Kernel for Filter {
     }
 }
 
+/// Something that finds frames in a stream.
+pub trait Listen: Send + 'static {
+    /// Takes some of `input`, and says how much.
+    fn listen(&mut self, input: &[f32], is_last: bool) -> (usize, Vec<RxEvent>);
+
+    fn limit_passes(&mut self, limit: usize);
+}
+
+impl Listen for Receiver {
+    fn listen(&mut self, input: &[f32], is_last: bool) -> (usize, Vec<RxEvent>) {
+        let mut events = self.push(input);
+        if is_last {
+            events.extend(self.finish());
+        }
+        (input.len(), events)
+    }
+
+    fn limit_passes(&mut self, limit: usize) {
+        Receiver::limit_passes(self, limit);
+    }
+}
+
+/// The caller keeps a handle, to ask afterwards what was found.
+impl Listen for Arc<Mutex<Search>> {
+    fn listen(&mut self, input: &[f32], is_last: bool) -> (usize, Vec<RxEvent>) {
+        self.with(|search| {
+            let whole = input.len() - input.len() % search.width();
+            let mut events = search.push(&input[..whole]);
+            if is_last {
+                events.extend(search.finish());
+            }
+            (whole, events)
+        })
+    }
+
+    fn limit_passes(&mut self, limit: usize) {
+        self.with(|search| search.limit_passes(limit));
+    }
+}
+
 /// Decodes a stream, and posts an [`RxEvent`] for each preamble.
 #[derive(Block)]
 #[message_outputs(events)]
 pub struct ReceiverBlock {
     #[input]
     input: DefaultCpuReader<f32>,
-    receiver: Receiver,
+    receiver: Box<dyn Listen>,
     budget: Option<Budget>,
 }
 
 impl ReceiverBlock {
-    pub fn new(receiver: Receiver, budget: Option<Budget>) -> Self {
-        Self { input: Default::default(), receiver, budget }
+    pub fn new(receiver: impl Listen, budget: Option<Budget>) -> Self {
+        Self { input: Default::default(), receiver: Box::new(receiver), budget }
     }
 }
 
 impl Kernel for ReceiverBlock {
     async fn work(&mut self, io: &mut WorkIo, outputs: &mut MessageOutputs, _: &mut BlockMeta) -> Result<()> {
         io.finished = self.input.finished();
-        let samples = self.input.slice();
-        let (start, count) = (Instant::now(), samples.len());
-        let mut events = self.receiver.push(samples);
+        let start = Instant::now();
+        let (count, events) = self.receiver.listen(self.input.slice(), io.finished);
         if let Some(budget) = &mut self.budget {
             self.receiver.limit_passes(budget.passes_after(count, start.elapsed()));
         }
         if count > 0 {
             self.input.consume(count);
-        }
-        if io.finished {
-            events.extend(self.receiver.finish());
         }
         for event in events {
             outputs.post("events", Pmt::Any(Box::new(event))).await?;

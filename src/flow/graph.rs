@@ -14,7 +14,7 @@ use crossbeam_channel::{RecvTimeoutError, Sender, bounded};
 use futuresdr::runtime::{BlockId, Flowgraph};
 
 use super::blocks::{
-    EventSink, Filter, FrameSchedule, Process, ReceiverBlock, SampleSink, SampleSource, TransmitterBlock,
+    EventSink, Filter, FrameSchedule, Listen, Process, ReceiverBlock, SampleSink, SampleSource, TransmitterBlock,
 };
 use super::budget::Budget;
 use super::feed::{self, Closer};
@@ -175,8 +175,14 @@ impl Graph {
     /// Decodes the stream, after resampling it if need be. The events go to the caller of [`Self::run`].
     pub fn receiver(&mut self, from: Tap, receiver: Receiver) -> Result<(), FlowError> {
         let from = self.resample(from, self.own_signal)?;
+        self.listener(from, receiver)
+    }
+
+    /// The same for something that takes the stream as it is.
+    pub fn listener(&mut self, from: Tap, listener: impl Listen) -> Result<(), FlowError> {
+        let budget = self.is_live.then(|| Budget::new(from.signal.rate_hz * from.signal.components() as f64));
         let (block, sink) = (
-            self.graph.add(ReceiverBlock::new(receiver, self.is_live.then(|| Budget::new(from.signal.rate_hz)))).id(),
+            self.graph.add(ReceiverBlock::new(listener, budget)).id(),
             self.graph.add(EventSink::new(self.events.0.clone())).id(),
         );
         self.connect(from, block)?;

@@ -2,6 +2,7 @@
 
 use std::sync::{Arc, Mutex};
 use std::thread;
+use std::time::Instant;
 
 use crate::device::meter::Meter;
 use crate::device::{Counters, Health};
@@ -75,6 +76,8 @@ pub struct Moment<'a> {
     pub frames: Vec<&'a RxFrame>,
     /// The input's clock, at the band's own rate.
     pub now: f64,
+    /// The time since the last moment, in the same samples. After a stall, the input is up to this far behind.
+    pub pause: f64,
     /// Where the schedule begins on that clock, if this process sends it.
     pub origin: Option<f64>,
     pub counters: Counters,
@@ -118,7 +121,9 @@ pub fn run<E: From<FlowError>>(
     let end = graph.ender();
     thread::scope(|scope| {
         let sender = player.map(|player| scope.spawn(|| play(player, &end).inspect_err(|_| end.request())));
+        let mut last = Instant::now();
         let report = graph.run(stop, |events| {
+            let pause = std::mem::replace(&mut last, Instant::now()).elapsed().as_secs_f64() * rate_hz;
             let (now, frames) = (
                 meter.with(|meter| meter.seconds()) * rate_hz,
                 events.iter().filter_map(|event| event.frame()).collect(),
@@ -130,7 +135,7 @@ pub fn run<E: From<FlowError>>(
             });
             let origin = origin.zip(input_health.as_ref().filter(|_| share_a_clock));
             let origin = origin.map(|(origin, health)| origin + health.skew_s() * rate_hz);
-            if !listen(Moment { frames, now, origin, counters: counters().unwrap_or_default() })? || is_over {
+            if !listen(Moment { frames, now, pause, origin, counters: counters().unwrap_or_default() })? || is_over {
                 end.request();
             }
             Ok::<_, E>(())

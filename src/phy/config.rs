@@ -5,7 +5,7 @@ use std::ops::RangeInclusive;
 
 use num_complex::Complex32;
 
-use super::conventions::Conventions;
+use super::conventions::{Conventions, Variant};
 use super::{Band, PhyError, ToneMask};
 use crate::dsp::lanes::LANES;
 
@@ -93,7 +93,12 @@ impl PhyConfig {
         let profile = if self.profile == Profile::Legacy { ", legacy" } else { "" };
         let syncp =
             if self.syncp == self.band.plan().syncp { String::new() } else { format!(", SYNCP {:?}", self.syncp) };
-        format!("{}, mask {}{profile}{syncp}", self.band, self.mask)
+        let variants: String = self.conventions.variants().map(|variant| format!(", {variant}")).collect();
+        format!("{}, mask {}{profile}{syncp}{variants}", self.band, self.mask)
+    }
+
+    pub(crate) fn with_variant(self, variant: Variant) -> Self {
+        Self { conventions: self.conventions.with(variant), ..self }
     }
 
     /// The FFT bin of `carrier`. Carriers count from 0 at the band's lowest, masked or not.

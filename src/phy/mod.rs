@@ -38,6 +38,7 @@ pub use self::adaptation::{ToneChoice, choose_tones};
 pub use self::band::Band;
 pub(crate) use self::coding::PayloadCoder;
 pub use self::config::{PhyConfig, Profile};
+pub(crate) use self::conventions::Variant;
 pub use self::error::PhyError;
 pub use self::header::{Ack, DataHeader, Header};
 pub use self::mode::Mode;

@@ -80,7 +80,9 @@ impl Section {
 
     /// The distance from a cell's first slot to that of each bit, in the order in which they arrive.
     fn label_offsets(&self, config: &PhyConfig) -> Vec<u32> {
-        let offsets = (0..self.constellation.bits()).map(|bit| (bit * self.width) as u32);
+        let order =
+            if self.constellation == Constellation::Qam16 { config.conventions.qam_order } else { [0, 1, 2, 3] };
+        let offsets = order[..self.constellation.bits()].iter().map(|bit| (bit * self.width) as u32);
         if config.conventions.first_bit_lowest { offsets.collect() } else { offsets.rev().collect() }
     }
 
@@ -109,7 +111,9 @@ impl Section {
         for symbol in 0..self.symbols {
             active.iter().for_each(|&carrier| roles[carrier] = Role::Data);
             for pilot in 0..pilots {
-                let index = plan.pilot_offset + plan.pilot_spacing * pilot + conventions.pilot_step * symbol;
+                let index = conventions.pilot_offset.unwrap_or(plan.pilot_offset)
+                    + plan.pilot_spacing * pilot
+                    + conventions.pilot_step * symbol;
                 roles[active[index % active.len()]] = Role::Pilot;
             }
             for (carrier, role) in roles.iter().enumerate() {

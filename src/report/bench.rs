@@ -1,26 +1,10 @@
 //! The plots of a calibration and of a link test.
 
 use super::ber::rate_panel;
-use super::chart::{Figure, Panel, Series, Stroke, padded_range};
+use super::chart::{Figure, Panel, Series, Stroke};
 use crate::lab::calibration::{Carrier, Profile};
 use crate::lab::linktest::StepResult;
 use crate::phy::{Band, PhyConfig};
-
-/// A panel that spans at least `least_span`, so that a flat line looks flat.
-fn linear_panel(x_label: &str, y_label: &str, least_span: f64, series: Vec<Series>) -> Panel {
-    let points = || series.iter().flat_map(|series| &series.points);
-    let y = padded_range(points().map(|point| point.1));
-    let extra = (least_span - (y.end - y.start)).max(0.0) / 2.0;
-    let x = padded_range(points().map(|point| point.0));
-    Panel {
-        x_label: x_label.into(),
-        y_label: y_label.into(),
-        x,
-        y: y.start - extra..y.end + extra,
-        logarithmic: false,
-        series,
-    }
-}
 
 pub fn calibration(profile: &Profile, band: Band) -> Figure {
     let curve = |label: &str, colour, stroke, value: &dyn Fn(&Carrier) -> f64| {
@@ -28,7 +12,7 @@ pub fn calibration(profile: &Profile, band: Band) -> Figure {
             profile.carriers.iter().map(|carrier| (carrier.bin as f64 * band.spacing_hz() / 1e3, value(carrier)));
         Series::new(label, colour, stroke, points)
     };
-    let panel = |y_label, least_span, series| linear_panel("Frequency (kHz)", y_label, least_span, series);
+    let panel = |y_label, least_span, series| Panel::around("Frequency (kHz)", y_label, least_span, series);
     let mut gains = vec![
         curve("path", 0, Stroke::Measured, &|carrier| carrier.gain_db),
         curve("with pre-emphasis", 2, Stroke::Dashed, &|carrier| carrier.gain_db + carrier.pre_emphasis_db),
@@ -43,14 +27,14 @@ pub fn calibration(profile: &Profile, band: Band) -> Figure {
         curve("noise", 6, Stroke::Measured, &|carrier| carrier.noise_dbfs),
     ];
     let phases = vec![curve("path", 0, Stroke::Measured, &|carrier| carrier.phase_deg)];
-    Figure {
-        title: format!("Calibration of a path in {}", band.name().to_uppercase()),
-        panels: vec![
+    Figure::new(
+        format!("Calibration of a path in {}", band.name().to_uppercase()),
+        vec![
             panel("Gain (dB)", 4.0, gains),
             panel("Phase without the latency (degrees)", 20.0, phases),
             panel("Level of each carrier (dBFS)", 20.0, levels),
         ],
-    }
+    )
 }
 
 pub fn linktest(config: &PhyConfig, results: &[StepResult]) -> Figure {
@@ -70,12 +54,12 @@ pub fn linktest(config: &PhyConfig, results: &[StepResult]) -> Figure {
         goodput.push(curve(mode.to_string(), Stroke::Measured, &|result| result.goodput_bits_per_s(config) / 1e3));
     }
     let x_label = "Measured SNR (dB)";
-    Figure {
-        title: format!("Link test in {}", config.band().name().to_uppercase()),
-        panels: vec![
+    Figure::new(
+        format!("Link test in {}", config.band().name().to_uppercase()),
+        vec![
             rate_panel(x_label, "Bit error rate", bits),
-            linear_panel(x_label, "Frame error rate", 0.1, frames),
-            linear_panel(x_label, "Goodput (kbit/s)", 1.0, goodput),
+            Panel::around(x_label, "Frame error rate", 0.1, frames),
+            Panel::around(x_label, "Goodput (kbit/s)", 1.0, goodput),
         ],
-    }
+    )
 }

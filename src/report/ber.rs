@@ -64,10 +64,10 @@ pub fn figure(records: &[Record], line: &str, axis: Axis, uncoded: bool) -> Figu
         Axis::Ebn0 => "Eb/N0 (dB)".into(),
     };
     let title = format!("G3-PLC {} {line}, with 95 % confidence intervals", band.name().to_uppercase());
-    Figure {
+    Figure::new(
         title,
-        panels: vec![rate_panel(&x_label, "Bit error rate", bits), rate_panel(&x_label, "Frame error rate", frames)],
-    }
+        vec![rate_panel(&x_label, "Bit error rate", bits), rate_panel(&x_label, "Frame error rate", frames)],
+    )
 }
 
 pub(super) fn rate_panel(x_label: &str, y_label: &str, series: Vec<Series>) -> Panel {
@@ -80,5 +80,6 @@ pub(super) fn rate_panel(x_label: &str, y_label: &str, series: Vec<Series>) -> P
         y: 10_f64.powf(least.log10().floor())..1.15,
         logarithmic: true,
         series,
+        ..Panel::default()
     }
 }

@@ -84,7 +84,7 @@ fn an_sdr_with_offsets_and_swapped_wires() {
     // The slow clock moves the centre too, by 6.5 Hz.
     assert!((number(&frames[3], "clock_offset_ppm") + 100.0).abs() < 1.0, "{}", frames[3]);
     assert!((number(&frames[3], "carrier_offset_hz") + 193.5).abs() < 1.0, "{}", frames[3]);
-    assert_eq!(folder.try_run("g3plc rx sdr.cf32 --rate 250k --centre 65k").code, Some(1));
+    assert_eq!(folder.json("g3plc rx sdr.cf32 --rate 250k --centre 65k --json"), frames);
 }
 
 #[test]

@@ -1,10 +1,16 @@
 //! The `g3plc` program, run as a user runs it.
 
 mod ber;
-mod captures;
+mod containers;
+mod csv;
 mod deep;
+mod diagnosis;
 mod frames;
+mod inspect;
 mod program;
 mod refusals;
+mod search;
+mod signals;
 mod surroundings;
 mod sweeps;
+mod wav;

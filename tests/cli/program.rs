@@ -42,12 +42,12 @@ impl Folder {
         names
     }
 
-    /// A shell that finds `g3plc`, and the project as `$ROOT`.
+    /// A shell that finds `g3plc` and the tests' Python, and the project as `$ROOT`.
     pub fn command(&self, line: &str) -> Command {
         let programs = Path::new(env!("CARGO_BIN_EXE_g3plc")).parent().unwrap();
         let mut command = Command::new("bash");
         command.args(["-o", "pipefail", "-ec", line]).current_dir(&self.0).env("ROOT", ROOT).stdin(Stdio::null());
-        command.env("PATH", format!("{}:{}", programs.display(), env::var("PATH").unwrap()));
+        command.env("PATH", format!("{}:{ROOT}/target/python/bin:{}", programs.display(), env::var("PATH").unwrap()));
         command
     }
 

@@ -11,7 +11,9 @@ fn bad_files() {
          head -c 60 good.sigmf-meta > cut.sigmf-meta; cp good.sigmf-meta lonely.sigmf-meta
          cp good.sigmf-meta odd.sigmf-meta; head -c 4001 good.sigmf-data > odd.sigmf-data
          sed s/rf32_le/f13/ good.sigmf-meta > type.sigmf-meta; cp good.sigmf-data raw.f32
-         echo '<html><body>Not found</body></html>' | tee page.wav > page.sigmf-meta",
+         echo '<html><body>Not found</body></html>' | tee page.wav page.cu8 > page.sigmf-meta
+         echo 'no samples here' | tee words.csv > words.sigmf-meta; cp raw.f32 raw.wav; cp raw.f32 raw.sdriq
+         sox -V1 good.wav -r 48k -c 2 48k.wav; sox good.wav -r 192k good.flac",
     );
     for (input, cause) in [
         ("missing.wav", "missing.wav: No such file"),
@@ -21,12 +23,21 @@ fn bad_files() {
         ("-", "empty"),
         ("header.wav", "cut short inside its WAV header"),
         ("bare.wav", "cut short by"),
-        ("page.wav", "not a WAV file"),
+        ("page.wav", "a web page"),
         ("cut.sigmf-meta", "cut short"),
         ("odd.sigmf-meta", "middle of a sample"),
         ("lonely.sigmf-meta", "lonely.sigmf-data: No such file"),
         ("type.sigmf-meta", "\"f13\" is not a SigMF datatype"),
-        ("page.sigmf-meta", "not SigMF"),
+        ("page.sigmf-meta", "a web page"),
+        ("page.cu8 --rate 250k", "a web page"),
+        ("words.sigmf-meta", "not SigMF"),
+        ("words.csv", "not a table of samples"),
+        ("raw.wav", "not a WAV file"),
+        ("raw.sdriq", "header is damaged"),
+        ("48k.wav", "48000 Hz cannot cover 35.2 to 91.4 kHz, which takes a rate of at least 183375 Hz. Record again"),
+        ("good.flac", "FLAC: convert it"),
+        ("good.wav --duration 0.01", "lasts 10.000 ms, and the shortest frame in cenelec-a takes 15.1 ms"),
+        ("good.wav --start 5", "beyond its end, which is at 0.0"),
         ("raw.f32", "give --rate"),
         ("raw.f32 --rate 48k", "too low for the band"),
         ("raw.f32 --rate 1e15", "above the limit"),

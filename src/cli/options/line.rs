@@ -11,7 +11,7 @@ use crate::dsp::converter::{Converter, Signal};
 use crate::lab::calibration::Profile;
 use crate::line::{self, Background, Bursts, Line, LineModel, LineSpec, PRESETS, Path, Recording, Tone};
 use crate::phy::{Band, PhyConfig};
-use crate::port::{Input, Place};
+use crate::port::{Input, Place, Selection};
 
 /// The most of a noise recording that is kept: 10 s in CENELEC.
 const MAX_RECORDING: usize = 4_000_000;
@@ -172,7 +172,7 @@ impl LineOptions {
 
 fn load_recording(path: &std::path::Path, band: Band, rate_hz: f64) -> Result<Recording, Failure> {
     let band_hz = PhyConfig::new(band).occupied_hz();
-    let mut input = Input::open(&Place::from(path), &Settings::new(band_hz.clone()), false)?;
+    let mut input = Input::open(&Place::from(path), &Settings::new(band_hz.clone()), &Selection::default())?;
     let (mut converter, mut samples) = (Converter::new(input.signal, Signal::real(rate_hz), &band_hz)?, Vec::new());
     while let Some(values) = input.read()?.filter(|_| samples.len() < MAX_RECORDING) {
         converter.process(&values, &mut samples);

@@ -8,7 +8,7 @@ use crate::capture::syncp;
 use crate::cli::Failure;
 use crate::cli::output::note;
 use crate::lab::calibration;
-use crate::phy::{Band, Depth, PhyConfig, Profile, ToneMask};
+use crate::phy::{Band, Depth, PhyConfig, PhyError, Profile, ToneMask, Variant};
 
 #[derive(Clone, Copy, ValueEnum)]
 enum ProfileName {
@@ -24,9 +24,9 @@ enum ProfileName {
 #[derive(Args)]
 #[command(next_help_heading = "Band")]
 pub struct PhyOptions {
-    /// cenelec-a, cenelec-b, fcc or arib
-    #[arg(long, default_value = "cenelec-a")]
-    band: Band,
+    /// cenelec-a, cenelec-b, fcc or arib; rx and inspect also take auto
+    #[arg(long, default_value = "cenelec-a", value_parser = band)]
+    band: BandChoice,
     /// FFT bins that stay silent, such as 39-49
     #[arg(long, value_name = "BINS")]
     mask: Option<ToneMask>,
@@ -36,15 +36,43 @@ pub struct PhyOptions {
     /// A table of the preamble's phases, in place of the band's own
     #[arg(long, value_name = "FILE")]
     syncp: Option<PathBuf>,
+    /// Other answers to the open points of the PHY, as `inspect --diagnose` names them
+    #[arg(long, value_name = "NAME", value_delimiter = ',')]
+    variant: Vec<Variant>,
+}
+
+#[derive(Clone, Copy)]
+enum BandChoice {
+    Auto,
+    One(Band),
+}
+
+fn band(text: &str) -> Result<BandChoice, PhyError> {
+    if text.trim().eq_ignore_ascii_case("auto") { Ok(BandChoice::Auto) } else { text.parse().map(BandChoice::One) }
 }
 
 impl PhyOptions {
     pub fn config(&self) -> Result<PhyConfig, Failure> {
+        match self.band {
+            BandChoice::One(band) => self.config_for(band),
+            BandChoice::Auto => Err("only rx and inspect can find the band: give --band a name".into()),
+        }
+    }
+
+    /// One, or for `auto` those of all the bands that the other flags fit.
+    pub fn configs(&self) -> Result<Vec<PhyConfig>, Failure> {
+        let bands = if let BandChoice::One(band) = &self.band { std::slice::from_ref(band) } else { Band::ALL };
+        let configs: Vec<PhyConfig> = bands.iter().filter_map(|&band| self.config_for(band).ok()).collect();
+        if configs.is_empty() { self.config_for(bands[0]).map(|config| vec![config]) } else { Ok(configs) }
+    }
+
+    fn config_for(&self, band: Band) -> Result<PhyConfig, Failure> {
         let profile = match self.interleaver {
             ProfileName::Current => Profile::Current,
             ProfileName::Legacy => Profile::Legacy,
         };
-        let config = PhyConfig::new(self.band).with_profile(profile).with_mask(self.mask.unwrap_or_default())?;
+        let config = PhyConfig::new(band).with_profile(profile).with_mask(self.mask.unwrap_or_default())?;
+        let config = self.variant.iter().copied().fold(config, PhyConfig::with_variant);
         Ok(match &self.syncp {
             Some(path) => syncp::load(path, config)?,
             None => config,
@@ -52,8 +80,8 @@ impl PhyOptions {
     }
 
     /// Says so where the preamble is not the standard's.
-    pub fn warn_of_stand_in_preamble(&self) {
-        if self.band == Band::CenelecB && self.syncp.is_none() {
+    pub fn warn_of_stand_in_preamble(&self, band: Band) {
+        if band == Band::CenelecB && self.syncp.is_none() {
             note("cenelec-b's real preamble is not public; without --syncp, only g3plc is on the other end");
         }
     }

@@ -13,7 +13,7 @@ use crate::device::{self, DirectSampling, Directions, Settings};
 use crate::dsp::converter::Signal;
 use crate::lab::session::Ends;
 use crate::phy::PhyConfig;
-use crate::port::{Contents, Input, Output, Place};
+use crate::port::{Contents, Input, Output, Place, Selection};
 use crate::stop::Stop;
 
 #[derive(Args)]
@@ -75,12 +75,18 @@ impl SignalOptions {
 /// Something to read.
 #[derive(Args)]
 pub struct InputOptions {
-    /// A SigMF, WAV or raw file; -; audio:default, audio:NAME, soapy:ARGS, rtl_tcp:HOST:PORT or unix:PATH
+    /// A capture (SigMF, WAV, raw, .sdriq, .npy, CSV); -; audio:default, audio:NAME, soapy:ARGS, rtl_tcp:HOST:PORT or unix:PATH
     #[arg(help_heading = None::<&str>)]
     input: PathBuf,
     /// Exchange I and Q, which mirrors the spectrum
     #[arg(long, help_heading = "Samples")]
     swap_iq: bool,
+    /// Which recording of a SigMF archive [default: all, one after another]
+    #[arg(long, value_name = "NAME", help_heading = "Samples")]
+    recording: Option<String>,
+    /// Begin this many seconds into the input
+    #[arg(long, value_name = "S", default_value = "0", value_parser = values::within(0.0..=1e9), allow_hyphen_values = true, help_heading = "Samples")]
+    start: f64,
     /// Stop after this many seconds of input
     #[arg(long, value_name = "S", value_parser = values::positive, allow_hyphen_values = true, help_heading = "Samples")]
     duration: Option<f64>,
@@ -91,14 +97,15 @@ pub struct InputOptions {
 impl InputOptions {
     /// `None` if Ctrl-C came while a pipe or a device had yet to say what it holds.
     pub fn open(&self, config: &PhyConfig, stop: &Stop) -> Result<Option<Input>, Failure> {
-        let input = open_input(Place::from(&*self.input), self.signal.settings(config), self.swap_iq, stop)?;
-        Ok(input.map(|input| input.limited_to(self.duration)))
+        let (swap_iq, recording) = (self.swap_iq, self.recording.clone());
+        let selection = Selection { swap_iq, recording, start_s: self.start, duration_s: self.duration };
+        open_input(Place::from(&*self.input), self.signal.settings(config), selection, stop)
     }
 }
 
-fn open_input(place: Place, settings: Settings, swap_iq: bool, stop: &Stop) -> Result<Option<Input>, Failure> {
+fn open_input(place: Place, settings: Settings, selection: Selection, stop: &Stop) -> Result<Option<Input>, Failure> {
     let (sender, opened) = crossbeam_channel::bounded(1);
-    std::thread::spawn(move || drop(sender.send(Input::open(&place, &settings, swap_iq))));
+    std::thread::spawn(move || drop(sender.send(Input::open(&place, &settings, &selection))));
     while !stop.is_requested() {
         match opened.recv_timeout(Duration::from_millis(50)) {
             Err(RecvTimeoutError::Timeout) => {}
@@ -110,6 +117,7 @@ fn open_input(place: Place, settings: Settings, swap_iq: bool, stop: &Stop) -> R
 
 /// Tells the user what was wrong with the samples of a file.
 pub fn warn_of_damage(place: &Place, report: &InputReport) {
+    report.notes.iter().for_each(note);
     if report.invalid > 0 {
         note(format_args!("{} NaN or absurd, and taken as 0", counted(report.invalid, "value")));
     }
@@ -154,10 +162,11 @@ impl PathOptions {
     pub fn open(&self, config: &PhyConfig, description: &str, stop: &Stop) -> Result<Ends, Failure> {
         let (settings, place) =
             (self.signal.settings(config), |path: &Option<PathBuf>| path.as_deref().map(<Place as From<&Path>>::from));
+        let selection = Selection { duration_s: self.duration, ..Selection::default() };
         let (input, output) = match (place(&self.line), place(&self.send), place(&self.listen)) {
             (Some(Place::Device(address)), ..) => {
                 let (input, output) = device::open(&address, &settings, Directions::Both)?;
-                (input.map(|input| Input::of_device(input, false)), output.map(Output::Device))
+                (input.map(|input| Input::of_device(input, &selection)), output.map(Output::Device))
             }
             (Some(file), ..) => {
                 return Err(format!("{file} is not a device: for files, use --send and then --listen").into());
@@ -174,15 +183,12 @@ impl PathOptions {
                     description,
                     inputs: &[],
                 };
-                let input = listen.map(|place| open_input(place, settings.clone(), false, stop)).transpose()?.flatten();
+                let input =
+                    listen.map(|place| open_input(place, settings.clone(), selection, stop)).transpose()?.flatten();
                 (input, send.map(|place| Output::open(&place, &settings, &contents)).transpose()?)
             }
         };
         input.iter().flat_map(|input| &input.notes).for_each(note);
-        Ok(Ends {
-            input: input.map(|input| input.limited_to(self.duration)),
-            output,
-            share_a_clock: self.line.is_some(),
-        })
+        Ok(Ends { input, output, share_a_clock: self.line.is_some() })
     }
 }

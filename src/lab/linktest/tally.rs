@@ -1,6 +1,7 @@
 //! The listener's side of a link test.
 
 use std::collections::VecDeque;
+use std::ops::Range;
 
 use super::plan::{Plan, Schedule, Step};
 use crate::dsp::decibel;
@@ -59,7 +60,7 @@ pub struct Tally {
     current: Option<StepResult>,
     dropouts: u64,
     /// When the latest were noticed.
-    dropout_times: VecDeque<f64>,
+    dropout_times: VecDeque<Range<f64>>,
     /// From scheduling a frame to hearing it, in samples, where one device does both.
     pub latency: Option<f64>,
 }
@@ -102,7 +103,7 @@ impl Tally {
         let (rate_hz, mut done) = (self.config.band().sample_rate_hz(), Vec::new());
         if std::mem::replace(&mut self.dropouts, moment.counters.dropouts()) < self.dropouts {
             self.dropout_times.truncate(255);
-            self.dropout_times.push_front(moment.now);
+            self.dropout_times.push_front(moment.now..moment.now + moment.pause);
         }
         for frame in &moment.frames {
             let Some((start, number)) = self.identify(frame, moment.origin) else { continue };
@@ -180,8 +181,10 @@ impl Tally {
                 .for_each(|(sum, &snr_db)| *sum += decibel::power(snr_db.into()));
         }
         let (time, reach) = (self.offset? + start as f64, step.period as f64 + DROPOUT_REACH_S * band.sample_rate_hz());
-        result.lost_in_dropouts +=
-            outcome.frame_errors * u64::from(self.dropout_times.iter().any(|dropout| (dropout - time).abs() < reach));
+        result.lost_in_dropouts += outcome.frame_errors
+            * u64::from(
+                self.dropout_times.iter().any(|dropout| (dropout.start - reach..dropout.end + reach).contains(&time)),
+            );
         self.next += 1;
         self.current.take_if(|result| result.counts.frames == u64::from(schedule.plan.frames))
     }

@@ -269,13 +269,13 @@ impl<I: Isa> Reception<I> {
         gains.iter().flat_map(|gains| gains.lanes()).take(config.band().carriers()).collect()
     }
 
-    /// The carriers of the last rows, each over its gain.
-    pub fn last_points(&self, config: &PhyConfig) -> Vec<Complex32> {
-        const ROWS: usize = 12;
+    /// The carriers of the last of `symbols` rows, each over its gain.
+    pub fn last_points(&self, config: &PhyConfig, symbols: usize) -> Vec<Complex32> {
+        const MAX_ROWS: usize = 40;
         let mut points = Vec::new();
         vectorised!(
             I,
-            for row in self.grid.rows() - ROWS..self.grid.rows() {
+            for row in self.grid.rows() - symbols.min(MAX_ROWS)..self.grid.rows() {
                 for (group, (received, &gain)) in self.grid.row(row).iter().zip(&self.channel.gains).enumerate() {
                     let lanes = received.against(gain).scale(gain.power().max(f32::MIN_POSITIVE).recip()).lanes();
                     points.extend(

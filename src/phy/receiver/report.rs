@@ -32,7 +32,9 @@ pub fn report<I: Isa>(
         let unit = scale * carrier_amplitude(band);
         let gains = reception.response(config, start_sample).iter().map(|gain| gain / unit).collect();
         let noise = Reals::flat(&channel.noise)[..band.carriers()].iter().map(|noise| noise / unit / unit).collect();
-        Box::new(Detail { gains, noise, points: reception.last_points(config), ..detail })
+        let points =
+            reception.last_points(config, header.shape().map_or(config.header_symbols(), |shape| shape.symbols));
+        Box::new(Detail { gains, noise, points, ..detail })
     });
     RxFrame {
         start_sample,

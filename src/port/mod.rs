@@ -1,13 +1,14 @@
 //! Wherever samples come from or go to: a file, a pipe or a device.
 
+mod input;
+
 use std::path::Path;
 use std::sync::Arc;
 use std::{fmt, io};
 
-use crate::capture::{
-    self, CaptureError, CaptureReader, CaptureWriter, Hints, InputReport, Location, OutputSettings, Recorder,
-};
-use crate::device::{self, Address, DeviceError, Directions, Health, LiveInput, LiveOutput, Settings};
+pub use self::input::{Input, Selection};
+use crate::capture::{self, CaptureError, CaptureWriter, Location, OutputSettings, Recorder};
+use crate::device::{self, Address, DeviceError, Directions, Health, LiveOutput, Settings};
 use crate::dsp::converter::{RateError, Signal};
 use crate::stop::Stop;
 
@@ -40,6 +41,8 @@ pub enum PortError {
     Device(#[from] DeviceError),
     #[error(transparent)]
     Rate(#[from] RateError),
+    #[error("{place}: --start is beyond its end, which is at {seconds:.6} s")]
+    StartBeyondEnd { place: Place, seconds: f64 },
     #[error("interrupted: {0} was not written")]
     Interrupted(Location),
 }
@@ -47,95 +50,6 @@ pub enum PortError {
 impl PortError {
     pub fn is_closed_pipe(&self) -> bool {
         matches!(self, Self::Capture(CaptureError { fault: capture::Fault::Io(error), .. }) if error.kind() == io::ErrorKind::BrokenPipe)
-    }
-}
-
-/// A source of samples.
-pub struct Input {
-    pub place: Place,
-    pub signal: Signal,
-    /// What was taken from where, and what was assumed.
-    pub notes: Vec<String>,
-    /// The files that it reads.
-    pub files: Vec<Location>,
-    source: Source,
-    /// Samples so far, and the most to read.
-    samples: u64,
-    max_samples: u64,
-}
-
-enum Source {
-    Capture(Box<CaptureReader>),
-    Device { device: LiveInput, swap_iq: bool },
-}
-
-impl Input {
-    pub fn open(place: &Place, settings: &Settings, swap_iq: bool) -> Result<Self, PortError> {
-        match place {
-            Place::Device(address) => {
-                let device = device::open(address, settings, Directions::Input)?.0.expect("an input was asked for");
-                Ok(Self::of_device(device, swap_iq))
-            }
-            Place::Stream(location) => {
-                let Settings { rate_hz, centre_hz, format, channel, .. } = *settings;
-                let reader = CaptureReader::open(location, &Hints { rate_hz, centre_hz, format, channel, swap_iq })?;
-                let (signal, notes, files) = (reader.signal(), reader.notes().to_vec(), reader.files().to_vec());
-                let source = Source::Capture(Box::new(reader));
-                Ok(Self { place: place.clone(), signal, notes, files, source, samples: 0, max_samples: u64::MAX })
-            }
-        }
-    }
-
-    pub fn of_device(device: LiveInput, swap_iq: bool) -> Self {
-        let (place, signal) = (Place::Device(device.address.clone()), device.signal);
-        let (notes, swap_iq) = (vec![format!("listening to {place}: {signal}")], swap_iq && signal.centre_hz.is_some());
-        Self {
-            place,
-            signal,
-            notes,
-            files: Vec::new(),
-            source: Source::Device { device, swap_iq },
-            samples: 0,
-            max_samples: u64::MAX,
-        }
-    }
-
-    /// Ends the input after `duration_s`.
-    pub fn limited_to(self, duration_s: Option<f64>) -> Self {
-        Self {
-            max_samples: duration_s.map_or(u64::MAX, |seconds| (seconds * self.signal.rate_hz).ceil() as u64),
-            ..self
-        }
-    }
-
-    /// `None` unless it is a device.
-    pub fn health(&self) -> Option<Arc<Health>> {
-        if let Source::Device { device, .. } = &self.source { Some(device.health.clone()) } else { None }
-    }
-
-    pub fn report(&self) -> InputReport {
-        let own =
-            if let Source::Capture(reader) = &self.source { reader.report().clone() } else { InputReport::default() };
-        InputReport { samples: self.samples, ..own }
-    }
-
-    /// The next samples, as soon as there are any; `None` at the end.
-    pub fn read(&mut self) -> Result<Option<Vec<f32>>, PortError> {
-        let values = match &mut self.source {
-            _ if self.samples >= self.max_samples => None,
-            Source::Capture(reader) => reader.read()?,
-            Source::Device { device, swap_iq } => {
-                let mut values = device.read()?;
-                values.as_chunks_mut::<2>().0.iter_mut().filter(|_| *swap_iq).for_each(|pair| pair.reverse());
-                Some(values)
-            }
-        };
-        Ok(values.map(|mut values| {
-            let count = ((values.len() / self.signal.components()) as u64).min(self.max_samples - self.samples);
-            values.truncate(count as usize * self.signal.components());
-            self.samples += count;
-            values
-        }))
     }
 }
 

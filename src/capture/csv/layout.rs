@@ -1,0 +1,172 @@
+//! Works out where the rows begin, and what each column is.
+
+use super::cells::{SECONDS, Separator, VOLTS, number, unit};
+use crate::capture::Fault;
+
+/// The rows' form is read from this many of the last lines.
+const SAMPLE_LINES: usize = 400;
+
+/// The rows begin where this many come in a run. A header may have a line or two of numbers.
+const RUN: usize = 8;
+
+/// Some makers put the settings beside this many of the first rows.
+const SETTINGS_ROWS: usize = 40;
+
+const TIME_NAMES: [&str; 8] = ["time", "t", "zeit", "temps", "tiempo", "tempo", "tijd", "timestamp"];
+
+pub struct Layout {
+    pub separator: Separator,
+    /// Lines before the first row, not counting empty ones.
+    pub header_lines: usize,
+    /// Those, and the first rows.
+    pub settings: Vec<String>,
+    /// Each column with the factor of its unit.
+    pub time: Option<(usize, f64)>,
+    pub values: Vec<(usize, f64)>,
+    /// The columns are named I and Q.
+    pub is_iq: bool,
+    /// Cells in a row, up to the last that is a number.
+    width: usize,
+    /// The columns that count the rows, as a time or an index.
+    counters: Vec<usize>,
+}
+
+impl Layout {
+    pub fn detect(lines: &[String]) -> Result<Self, Fault> {
+        let has_content = |line: &&str| line.contains(char::is_alphanumeric);
+        let sample: Vec<&str> = lines.iter().rev().map(String::as_str).filter(has_content).take(SAMPLE_LINES).collect();
+        let (separator, columns) = dialect(&sample).ok_or_else(no_rows)?;
+        let width = columns.last().map_or(0, |last| last + 1);
+        let parse =
+            |line: &String| separator.split(line).map(number).chain(std::iter::repeat(None)).take(width).collect();
+        let table: Vec<(usize, Vec<Option<f64>>)> =
+            lines.iter().map(parse).enumerate().filter(|(index, _)| has_content(&&*lines[*index])).collect();
+        let is_row = |(_, cells): &(usize, Vec<Option<f64>>)| columns.iter().all(|&column| cells[column].is_some());
+        let first = table.windows(RUN).position(|run| run.iter().all(is_row)).ok_or_else(no_rows)?;
+        // Pandas names its columns 0, 1, 2.
+        let is_numbering = |cells: &[Option<f64>]| {
+            cells.len() > 1 && (0..).zip(cells).all(|(place, cell)| *cell == Some(f64::from(place)))
+        };
+        let first = first + usize::from(is_numbering(&table[first].1));
+        let (header_lines, rows) = (table[first].0, &table[first..]);
+        let labels = |column| labels(&lines[..header_lines], separator, column);
+
+        let mut layout = Self {
+            separator,
+            header_lines,
+            settings: lines.iter().take(header_lines + SETTINGS_ROWS).cloned().collect(),
+            time: None,
+            values: Vec::new(),
+            is_iq: false,
+            width,
+            counters: Vec::new(),
+        };
+        let (mut names, mut constants) = (Vec::new(), Vec::new());
+        for &column in &columns {
+            let values: Vec<f64> = rows.iter().filter(|row| is_row(row)).filter_map(|row| row.1[column]).collect();
+            let words = labels(column);
+            let find_unit = |units| words.iter().find_map(|word| unit(word, units));
+            let is_named_time =
+                find_unit(SECONDS).is_some() || words.iter().any(|word| TIME_NAMES.contains(&word.as_str()));
+            let is_monotonic = values.is_sorted() || values.iter().rev().is_sorted();
+            let steps = values.windows(2).filter(|pair| pair[0] != pair[1]).count();
+            if columns.len() > 1 && is_monotonic && steps >= RUN - 1
+                || is_named_time && (is_monotonic || layout.time.is_none() && column == columns[0] && columns.len() > 1)
+            {
+                let is_index = !is_named_time && values.windows(2).all(|pair| (pair[1] - pair[0]).abs() == 1.0);
+                layout.time = layout.time.or((!is_index).then(|| (column, find_unit(SECONDS).unwrap_or(1.0))));
+                layout.counters.push(column);
+            } else {
+                constants.extend(
+                    (steps == 0 && words.iter().any(|word| ["start", "increment"].contains(&word.as_str())))
+                        .then_some(column),
+                );
+                layout.values.push((column, find_unit(VOLTS).unwrap_or(1.0)));
+                names.push(words);
+            }
+        }
+        layout.values.retain(|(column, _)| !constants.contains(column));
+        let is_named =
+            |index: usize, choices: &[&str]| names[index].iter().any(|word| choices.contains(&word.as_str()));
+        layout.is_iq =
+            layout.values.len() == 2 && is_named(0, &["i", "re", "real"]) && is_named(1, &["q", "im", "imag"]);
+        if layout.values.is_empty() {
+            return Err(Fault::Malformed("its rows have a time or an index, but no column of samples".into()));
+        }
+        Ok(layout)
+    }
+
+    /// Fills `cells` with the numbers in `line`. False if it is no row: a row may lack values, but
+    /// not everything.
+    pub fn parse_row(&self, line: &str, cells: &mut Vec<Option<f64>>) -> bool {
+        cells.clear();
+        cells.extend(self.separator.split(line).take(self.width).map(number));
+        cells.resize(self.width, None);
+        match self.counters.first() {
+            Some(&counter) => cells[counter].is_some(),
+            None => self.values.iter().any(|&(column, _)| cells[column].is_some()),
+        }
+    }
+}
+
+fn no_rows() -> Fault {
+    Fault::Malformed(format!("it is text, but not a table of samples: it has no {RUN} rows of numbers in a run"))
+}
+
+/// The separator, and the columns that hold numbers. A comma comes last, as it may be the decimal mark.
+fn dialect(sample: &[&str]) -> Option<(Separator, Vec<usize>)> {
+    let is_most = |count: usize| 2 * count > sample.len();
+    let numeric = |separator: Separator| {
+        let mut counts = Vec::new();
+        for (column, cell) in sample.iter().flat_map(|line| separator.split(line).enumerate()) {
+            counts.resize(counts.len().max(column + 1), 0);
+            counts[column] += usize::from(number(cell).is_some());
+        }
+        let columns: Vec<usize> = (0..counts.len()).filter(|&column| is_most(counts[column])).collect();
+        (!columns.is_empty()).then_some((separator, columns))
+    };
+    let splits =
+        |separator: &Separator| is_most(sample.iter().filter(|line| separator.split(line).nth(1).is_some()).count());
+    let (comma, none) = (Separator::One(','), Separator::One('\n'));
+    // In "0,052" or "-0,5" the comma can only be a decimal mark.
+    let is_decimal = |line: &&str| match comma.split(line).collect::<Vec<_>>().as_slice() {
+        cells if cells.iter().any(|cell| cell.contains(['.', ','])) => false,
+        cells => cells.windows(2).any(|pair| {
+            pair[0].ends_with("-0")
+                || matches!(pair[1].as_bytes(), [b'0', b'0'..=b'9', ..])
+                || pair[1].contains([' ', '\t']) && pair[1].ends_with(|last: char| last.is_ascii_digit())
+        }),
+    };
+    let comma_separates = !sample.iter().take(sample.len() / 2).any(is_decimal);
+    let is_comma_at_tab = sample.iter().take(RUN).any(|line| line.contains(",\t"));
+    let candidates = [Separator::One(';'), Separator::One('|'), Separator::One('\t'), comma, Separator::Blanks];
+    let is_possible = |separator: &Separator| match separator {
+        Separator::One(',') => comma_separates,
+        Separator::One('\t') => !is_comma_at_tab,
+        _ => true,
+    };
+    candidates.into_iter().filter(is_possible).filter(splits).chain([none]).find_map(numeric)
+}
+
+/// The words above `column` in the last two lines of the header, in lower case, the nearest first.
+fn labels(header: &[String], separator: Separator, column: usize) -> Vec<String> {
+    let mut words = Vec::new();
+    for line in header.iter().rev().filter(|line| line.contains(char::is_alphabetic)).take(2) {
+        let mut cells: Vec<String> = Vec::new();
+        for cell in separator.split(line.trim_start_matches(['#', '%'])) {
+            match cells.last_mut() {
+                Some(last) if separator == Separator::Blanks && is_unit_of_last(cell, line) => *last += cell,
+                _ => cells.push(cell.into()),
+            }
+        }
+        let cell = cells.get(column).map(|cell| cell.to_lowercase()).unwrap_or_default();
+        let parts = cell.split(|character: char| !character.is_alphabetic() && !"?\u{fffd}".contains(character));
+        words.extend(parts.rev().filter(|word| !word.is_empty()).map(str::to_owned));
+    }
+    words
+}
+
+/// Between blanks, a unit in brackets belongs to the name before it, unless the line is all units.
+fn is_unit_of_last(cell: &str, line: &str) -> bool {
+    cell.starts_with(['(', '[']) && !line.trim_start().starts_with(['(', '['])
+}

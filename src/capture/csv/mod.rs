@@ -1,0 +1,143 @@
+//! Samples as text, from any oscilloscope or spreadsheet. Nothing here knows a maker: the rows show
+//! the separator and the columns, and the lines above them are searched for units and settings.
+
+mod cells;
+mod clock;
+mod layout;
+mod lines;
+mod settings;
+
+use std::io::{self, Read};
+use std::path::Path;
+
+use self::clock::Fit;
+use self::layout::Layout;
+use self::lines::Lines;
+use self::settings::Stated;
+use super::description::{Container, Description, Hints, Single, Told};
+use super::encoding::Encoding;
+use super::source::Source;
+use super::{Fault, Notes};
+
+/// The layout is worked out on this much text.
+const OPENING_BYTES: usize = 1 << 20;
+
+/// A pipe cannot be read twice, so its rate is fitted to this much.
+const PIPE_FIT_BYTES: usize = 16 << 20;
+
+/// A rate that is known this well needs no further look: the receiver copes with a hundred times more.
+const GOOD_ENOUGH: f64 = 1e-6;
+
+/// No recorder is slower.
+const SLOWEST_HZ: f64 = 8e3;
+
+pub fn open(mut source: Source, path: &Path, hints: &Hints, notes: &mut Notes) -> Result<Box<dyn Container>, Fault> {
+    let layout = Layout::detect(&opening(&mut source, OPENING_BYTES)?.all()?)?;
+    let rate = match hints.rate_hz {
+        Some(_) => None,
+        None => rate(&mut source, &layout, path, notes)?,
+    };
+    let description = Description {
+        encoding: Encoding::F32,
+        columns: layout.values.len(),
+        complex: layout.is_iq.then_some(true),
+        rate,
+        centre: Told::new(settings::centre_hz(&layout), "the CSV header"),
+    };
+    let rows = Rows {
+        lines: rows_of(Lines::new(source)?, &layout)?,
+        peaks: vec![0.0; description.columns],
+        layout,
+        ready: Vec::new(),
+        sent: 0,
+    };
+    Ok(Single::boxed(Source::stream(rows), description, None))
+}
+
+/// The whole lines within the first `bytes`.
+fn opening(source: &mut Source, bytes: usize) -> io::Result<Lines> {
+    let text = source.peek(bytes)?.to_vec();
+    let is_cut = text.len() == bytes;
+    Ok(Lines::new(Source::stream(io::Cursor::new(text)))?.without_last_if(is_cut))
+}
+
+fn rows_of(mut lines: Lines, layout: &Layout) -> io::Result<Lines> {
+    (0..layout.header_lines).try_for_each(|_| lines.next_line().map(drop)).map(|()| lines)
+}
+
+/// The header's rate, unless the time column agrees with it and has more digits.
+fn rate(source: &mut Source, layout: &Layout, path: &Path, notes: &mut Notes) -> Result<Option<Told>, Fault> {
+    let stated = settings::rate(layout).or_else(|| settings::companion_rate(path));
+    let from_header = stated.and_then(|Stated { hz, by, .. }| Told::new(Some(hz), by));
+    let Some((column, unit_s)) = layout.time.filter(|_| stated.is_none_or(|stated| stated.precision > GOOD_ENOUGH))
+    else {
+        return Ok(from_header);
+    };
+    let fit_to = |lines| -> io::Result<Fit> {
+        let (mut lines, mut fit, mut cells) = (rows_of(lines, layout)?, Fit::default(), Vec::new());
+        while let Some(line) = lines.next_line()? {
+            if layout.parse_row(&line, &mut cells) {
+                fit.add(cells[column].map(|time| time * unit_s));
+            }
+        }
+        Ok(fit)
+    };
+    let mut fit = fit_to(opening(source, OPENING_BYTES)?)?;
+    if !fit.rate().is_some_and(|(_, precision)| precision < GOOD_ENOUGH) {
+        fit = fit_to(source.fork(u64::MAX).map_or_else(|| opening(source, PIPE_FIT_BYTES), Lines::new)?)?;
+    }
+    let Some((hz, precision)) = fit.rate() else { return Ok(from_header) };
+    let from_times = Told::new(Some(hz), "the time column");
+    Ok(match stated {
+        None if unit_s == 1.0 && hz < SLOWEST_HZ && !fit.is_uneven() => {
+            return Err(Fault::Unclear(format!(
+                "its time column, read as seconds, gives only {hz} Hz: if it has another unit, give --rate"
+            )));
+        }
+        None if fit.is_uneven() => {
+            return Err(Fault::Unclear(
+                "its time column does not advance in even steps: give --rate, or export it in one piece".into(),
+            ));
+        }
+        Some(stated) if (hz / stated.hz - 1.0).abs() > stated.precision.min(0.2) + precision + 1e-3 => {
+            notes.add(format!("its time column would give {hz} Hz: give --rate if that is right"));
+            from_header
+        }
+        Some(stated) if (hz / stated.hz - 1.0).abs() <= precision => from_header,
+        _ => from_times,
+    })
+}
+
+/// The value columns of each row, as `f32`.
+struct Rows {
+    lines: Lines,
+    layout: Layout,
+    /// The largest value of each so far, which stands in for one that was out of range.
+    peaks: Vec<f64>,
+    ready: Vec<u8>,
+    sent: usize,
+}
+
+impl Read for Rows {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        self.ready.drain(..std::mem::take(&mut self.sent));
+        let mut cells = Vec::new();
+        while self.ready.len() < buffer.len() {
+            let Some(line) = self.lines.next_line()? else { break };
+            if !self.layout.parse_row(&line, &mut cells) {
+                continue;
+            }
+            for (&(column, unit), peak) in self.layout.values.iter().zip(&mut self.peaks) {
+                let value = match cells[column].map_or(f64::NAN, |value| value * unit) {
+                    value if value.is_infinite() => peak.copysign(value),
+                    value => value,
+                };
+                // Keysight marks a hole with 9.9e37.
+                *peak = peak.max(if value.abs() < 1e30 { value.abs() } else { 0.0 });
+                self.ready.extend((value as f32).to_le_bytes());
+            }
+        }
+        self.sent = (&self.ready[..]).read(buffer)?;
+        Ok(self.sent)
+    }
+}

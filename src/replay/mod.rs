@@ -1,0 +1,31 @@
+//! Makes sense of a capture that nobody has described: which view and which band hold the frames,
+//! and if none decodes, why not. It does no I/O.
+//!
+//! ```text
+//! rows -> each view -> survey: levels, spectra
+//!                   -> each band -> receiver -> events
+//!                                -> witness: preambles of any table -> excerpts -> diagnosis
+//! ```
+
+mod diagnosis;
+mod findings;
+mod inspection;
+mod mains;
+mod preamble;
+mod search;
+mod survey;
+mod syncp;
+mod witness;
+
+pub use self::diagnosis::{Change, Diagnosis};
+pub use self::inspection::{Inspection, evm};
+pub use self::mains::MainsFold;
+pub use self::search::{Care, Choice, Search};
+pub use self::survey::Survey;
+
+/// The value in the middle of the sorted `values`; 0 if there are none.
+fn median(values: impl IntoIterator<Item = f64>) -> f64 {
+    let mut values: Vec<f64> = values.into_iter().collect();
+    values.sort_by(f64::total_cmp);
+    values.get(values.len() / 2).copied().unwrap_or(0.0)
+}

@@ -1,0 +1,276 @@
+//! Runs a receiver for each view and each band that is still possible, until one reads a header.
+//! From then on only that one runs. Nothing is read twice, so it serves pipes and devices too.
+
+use std::borrow::Cow;
+use std::sync::{Arc, OnceLock};
+
+use super::survey::{Survey, TOP_HZ};
+use super::witness::Witness;
+use crate::capture::{View, Views};
+use crate::dsp::converter::{Converter, RateError, Signal};
+use crate::phy::{Band, Depth, PhyConfig, Receiver, RxEvent, RxFrame};
+
+/// Real samples above this rate are brought down to the lower one first, once for all bands.
+const FRONT_HZ: (f64, f64) = (10e6, 2.4e6);
+
+/// After the first header, the other candidates get this long to end the same frame.
+const GRACE_S: f64 = 0.002;
+
+/// A later candidate must be this much cleaner than an earlier, likelier one.
+const CLEANER_DB: f32 = 1.0;
+
+/// Bad headers that a candidate keeps, in case it is chosen.
+const MAX_HELD: usize = 4096;
+
+/// A quick survey sees this many values, and then one stretch in so many.
+const OPENING_VALUES: u64 = 1 << 18;
+const GLANCE_EVERY: u64 = 64;
+
+/// How closely the stream is watched beside the receiver.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Care {
+    /// Enough to say why nothing decoded, at little cost, and only until something does.
+    Quick,
+    /// All of it, to its end; and frames come with their details.
+    Thorough,
+}
+
+/// The view and the band that the events come from.
+#[derive(Debug, Clone)]
+pub struct Choice {
+    pub view: View,
+    pub config: PhyConfig,
+}
+
+/// What the chosen receiver has found.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Counts {
+    pub decoded: u64,
+    pub bad_headers: u64,
+    /// Frames with a good header and a bad payload, and the sum of their SNRs.
+    pub lost: u64,
+    pub lost_snr_db: f64,
+}
+
+pub struct Search {
+    /// Once there is a choice, it is the first candidate of the first.
+    pub(super) lanes: Vec<Lane>,
+    pub(super) counts: Counts,
+    pub(super) doubts: Vec<String>,
+    choice: Arc<OnceLock<Choice>>,
+    care: Care,
+    rows: u64,
+    pushes: u64,
+}
+
+pub(super) struct Lane {
+    pub view: View,
+    pub survey: Survey,
+    pub candidates: Vec<Candidate>,
+    front: Option<Converter>,
+}
+
+pub(super) struct Candidate {
+    pub config: PhyConfig,
+    pub witness: Witness,
+    /// `None` in a band that was not asked for, and is only watched.
+    pub receiver: Option<Receiver>,
+    converter: Option<Converter>,
+    held: Vec<RxEvent>,
+}
+
+impl Search {
+    /// Listens with each of `configs`, of which there is at least one. Fails if no view covers any.
+    pub fn new(views: Views, configs: &[PhyConfig], depth: Depth, care: Care) -> Result<Self, RateError> {
+        let others = Band::ALL.iter().filter(|&&band| configs.iter().all(|config| config.band() != band));
+        let others: Vec<PhyConfig> = others.map(|&band| PhyConfig::new(band)).collect();
+        let (first_signal, mut lanes) = (views.all[0].signal, Vec::new());
+        for view in views.all {
+            let is_fast = view.signal.centre_hz.is_none() && view.signal.rate_hz > FRONT_HZ.0;
+            let signal = if is_fast { Signal::real(FRONT_HZ.1) } else { view.signal };
+            let front = is_fast.then(|| Converter::new(view.signal, signal, &(0.0..=TOP_HZ))).transpose()?;
+            let candidate = |config: &PhyConfig, listens: bool| {
+                let own = Signal::real(config.band().sample_rate_hz());
+                let converter =
+                    (signal != own).then(|| Converter::new(signal, own, &config.occupied_hz())).transpose().ok()?;
+                signal.check_covers(&config.occupied_hz()).ok()?;
+                let make = if care == Care::Thorough { Receiver::with_details } else { Receiver::with_depth };
+                let (receiver, witness) = (listens.then(|| make(config, depth)), Witness::new(config.band(), care));
+                Some(Candidate { config: config.clone(), witness, receiver, converter, held: Vec::new() })
+            };
+            let listening = configs.iter().filter_map(|config| candidate(config, true));
+            let candidates: Vec<_> =
+                listening.chain(others.iter().filter_map(|config| candidate(config, false))).collect();
+            if candidates.first().is_some_and(|first| first.receiver.is_some()) {
+                lanes.push(Lane { view, survey: Survey::new(signal), candidates, front });
+            }
+        }
+        if lanes.is_empty() {
+            first_signal.check_covers(&configs[0].occupied_hz())?;
+        }
+        let mut search = Self {
+            lanes,
+            counts: Counts::default(),
+            doubts: views.doubts,
+            choice: Arc::default(),
+            care,
+            rows: 0,
+            pushes: 0,
+        };
+        if search.listeners().count() == 1 {
+            search.choose((0, 0));
+        }
+        Ok(search)
+    }
+
+    /// Numbers in a row.
+    pub fn width(&self) -> usize {
+        self.lanes[0].view.width()
+    }
+
+    /// It is set before the first event comes out, and at the latest by [`Self::finish`].
+    pub fn choice(&self) -> Arc<OnceLock<Choice>> {
+        self.choice.clone()
+    }
+
+    pub fn seconds(&self) -> f64 {
+        self.rows as f64 / self.lanes[0].view.signal.rate_hz
+    }
+
+    pub fn limit_passes(&mut self, limit: usize) {
+        let candidates = self.lanes.iter_mut().flat_map(|lane| &mut lane.candidates);
+        candidates
+            .filter_map(|candidate| candidate.receiver.as_mut())
+            .for_each(|receiver| receiver.limit_passes(limit));
+    }
+
+    /// Takes whole rows.
+    pub fn push(&mut self, rows: &[f32]) -> Vec<RxEvent> {
+        if rows.is_empty() {
+            return Vec::new();
+        }
+        self.pushes += 1;
+        self.rows += (rows.len() / self.width()) as u64;
+        self.feed(rows, false)
+    }
+
+    pub fn finish(&mut self) -> Vec<RxEvent> {
+        self.feed(&[], true)
+    }
+
+    fn feed(&mut self, rows: &[f32], is_last: bool) -> Vec<RxEvent> {
+        let is_watched = self.care == Care::Thorough || self.counts.decoded == 0;
+        let is_opening = self.rows * self.width() as u64 <= OPENING_VALUES;
+        let is_surveyed =
+            self.care == Care::Thorough || is_watched && (is_opening || self.pushes.is_multiple_of(GLANCE_EVERY));
+        for lane in &mut self.lanes {
+            let recorded = lane.view.pick(rows);
+            let values = convert(&mut lane.front, &recorded, is_last);
+            if is_surveyed {
+                lane.survey.observe_level(&recorded);
+                lane.survey.observe_spectrum(&values);
+            } else {
+                lane.survey.interrupt();
+            }
+            lane.candidates.iter_mut().for_each(|candidate| candidate.feed(&values, is_last, is_watched));
+        }
+        if self.choice.get().is_none()
+            && (is_last || self.first_frame_end_s().is_some_and(|end_s| self.seconds() > end_s + GRACE_S))
+        {
+            self.choose(self.best());
+        }
+        if self.choice.get().is_none() {
+            return Vec::new();
+        }
+        let events = std::mem::take(&mut self.lanes[0].candidates[0].held);
+        for event in &events {
+            match event.frame() {
+                None => self.counts.bad_headers += 1,
+                Some(frame) if frame.psdu.is_ok() => self.counts.decoded += 1,
+                Some(frame) => {
+                    (self.counts.lost, self.counts.lost_snr_db) =
+                        (self.counts.lost + 1, self.counts.lost_snr_db + f64::from(frame.snr_db))
+                }
+            }
+        }
+        if self.counts.decoded + self.counts.lost > 0 {
+            self.lanes.truncate(1);
+            self.lanes[0].candidates.truncate(1);
+        }
+        events
+    }
+
+    /// Each with the index of its lane and its own.
+    fn listeners(&self) -> impl Iterator<Item = ((usize, usize), &Candidate)> {
+        let lanes = self.lanes.iter().enumerate();
+        let all = lanes.flat_map(|(lane, own)| {
+            own.candidates.iter().enumerate().map(move |(index, candidate)| ((lane, index), candidate))
+        });
+        all.filter(|(_, candidate)| candidate.receiver.is_some())
+    }
+
+    fn first_frame_end_s(&self) -> Option<f64> {
+        let end_s = |(_, candidate): (_, &Candidate)| {
+            candidate
+                .first_frame()
+                .map(|frame| (frame.start_sample + frame.samples as f64) / candidate.config.band().sample_rate_hz())
+        };
+        self.listeners().filter_map(end_s).reduce(f64::min)
+    }
+
+    /// The candidate with the best first frame; failing that, with the most preambles.
+    fn best(&self) -> (usize, usize) {
+        let merit = |candidate: &Candidate| match candidate.first_frame() {
+            Some(frame) => (1 + u8::from(frame.psdu.is_ok()), frame.snr_db),
+            None => (0, 2.0 * (candidate.held.len() as f32 + candidate.witness.sightings as f32)),
+        };
+        let merits = self.listeners().map(|(place, candidate)| (place, merit(candidate)));
+        let best =
+            merits.reduce(|best, (place, own)| if (own.0, own.1 - CLEANER_DB) > best.1 { (place, own) } else { best });
+        best.map_or((0, 0), |(place, _)| place)
+    }
+
+    fn choose(&mut self, (lane, candidate): (usize, usize)) {
+        self.lanes.swap(0, lane);
+        let Lane { view, candidates, .. } = &mut self.lanes[0];
+        candidates.swap(0, candidate);
+        self.choice.get_or_init(|| Choice { view: view.clone(), config: candidates[0].config.clone() });
+    }
+}
+
+impl Candidate {
+    fn feed(&mut self, values: &[f32], is_last: bool, is_watched: bool) {
+        let samples = convert(&mut self.converter, values, is_last);
+        if let Some(receiver) = &mut self.receiver {
+            let rest = |receiver: &mut Receiver| if is_last { receiver.finish() } else { Vec::new() };
+            for event in receiver.push(&samples).into_iter().chain(rest(receiver)) {
+                if let Some(frame) = event.frame().filter(|frame| is_watched && frame.psdu.is_ok()) {
+                    self.witness.note_decoded(frame.start_sample);
+                }
+                if event.frame().is_some() || self.held.len() < MAX_HELD {
+                    self.held.push(event);
+                }
+            }
+        }
+        if is_watched {
+            self.witness.push(&samples);
+            if is_last {
+                self.witness.finish();
+            }
+        }
+    }
+
+    fn first_frame(&self) -> Option<&RxFrame> {
+        self.held.iter().find_map(RxEvent::frame)
+    }
+}
+
+fn convert<'a>(converter: &mut Option<Converter>, values: &'a [f32], is_last: bool) -> Cow<'a, [f32]> {
+    let Some(converter) = converter else { return values.into() };
+    let mut converted = Vec::new();
+    converter.process(values, &mut converted);
+    if is_last {
+        converter.finish(&mut converted);
+    }
+    converted.into()
+}

@@ -1,0 +1,98 @@
+//! One HTML page that needs no other file and runs no script. All its text is escaped.
+
+use super::chart::Figure;
+use super::picture::{PlotError, to_svg};
+
+const STYLE: &str = "
+body { font: 15px/1.5 system-ui, sans-serif; color: #1c1c1c; background: white; max-width: 1230px; margin: 1.5em auto; padding: 0 1em }
+h1 { font-size: 1.5em; overflow-wrap: anywhere; margin-bottom: 0 }
+h2 { font-size: 1.2em; margin-top: 1.5em }
+svg { width: 100%; height: auto; display: block }
+.findings { background: #fff4e0; border-left: 4px solid #e69f00; padding: .3em 1em }
+.notes { color: #555; padding-left: 1.2em }
+.table { overflow-x: auto }
+table { border-collapse: collapse; width: 100%; font-variant-numeric: tabular-nums }
+th, td { text-align: right; padding: .2em .6em; border-bottom: 1px solid #ddd; white-space: nowrap; vertical-align: top }
+th:last-child, td:last-child { text-align: left; white-space: normal; overflow-wrap: anywhere; min-width: 16em }
+td:last-child { font: 13px/1.7 monospace }
+.bad { color: #b3261e }
+summary { cursor: pointer; padding: .2em 0 }
+";
+
+/// The figures of this many rows are unfolded at first.
+const UNFOLDED: usize = 3;
+
+pub struct Page {
+    pub title: String,
+    pub summary: String,
+    /// What is wrong.
+    pub findings: Vec<String>,
+    pub notes: Vec<String>,
+    pub figures: Vec<Figure>,
+    pub columns: Vec<String>,
+    pub rows: Vec<Row>,
+}
+
+pub struct Row {
+    pub cells: Vec<String>,
+    pub is_good: bool,
+    pub figure: Option<Figure>,
+}
+
+fn escaped(text: &str) -> String {
+    text.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;").replace('"', "&quot;")
+}
+
+/// Each of `texts` in an element of its own.
+fn each(tag: &str, texts: &[String]) -> String {
+    texts.iter().map(|text| format!("<{tag}>{}</{tag}>", escaped(text))).collect()
+}
+
+fn drawn(figure: &Figure) -> Result<String, PlotError> {
+    let label = format!("<svg role=\"img\" aria-label=\"{}\" ", escaped(&figure.title));
+    Ok(to_svg(std::slice::from_ref(figure))?.replacen("<svg ", &label, 1))
+}
+
+impl Page {
+    pub fn to_html(&self) -> Result<String, PlotError> {
+        let (title, summary) = (escaped(&self.title), escaped(&self.summary));
+        let mut html = format!(
+            "<!DOCTYPE html>\n<html lang=\"en\">\n<meta charset=\"utf-8\">\n\
+             <meta name=\"viewport\" content=\"width=device-width, initial-scale=1\">\n\
+             <meta http-equiv=\"Content-Security-Policy\" content=\"default-src 'none'; img-src data:; style-src 'unsafe-inline'\">\n\
+             <title>{title}</title>\n<style>{STYLE}</style>\n<h1>{title}</h1>\n<p>{summary}</p>\n"
+        );
+        if !self.findings.is_empty() {
+            html += &format!("<div class=\"findings\">{}</div>\n", each("p", &self.findings));
+        }
+        html += &format!("<ul class=\"notes\">{}</ul>\n", each("li", &self.notes));
+        for figure in &self.figures {
+            html += &drawn(figure)?;
+        }
+        let (mut rows, mut figures) = (String::new(), String::new());
+        for (row, number) in self.rows.iter().zip(1..) {
+            let link = if row.figure.is_some() {
+                format!("<a href=\"#row-{number}\">{number}</a>")
+            } else {
+                number.to_string()
+            };
+            let class = if row.is_good { "" } else { " class=\"bad\"" };
+            rows += &format!("<tr{class}><td>{link}</td>{}</tr>\n", each("td", &row.cells));
+            if let Some(figure) = &row.figure {
+                let (open, title) = (if number <= UNFOLDED { " open" } else { "" }, escaped(&figure.title));
+                let figure = drawn(&Figure { title: String::new(), ..figure.clone() })?;
+                figures += &format!(
+                    "<details{open}><summary>{title}</summary><div id=\"row-{number}\">{figure}</div></details>\n"
+                );
+            }
+        }
+        if !rows.is_empty() {
+            let heading = each("th", &self.columns);
+            html += &format!(
+                "<h2>Frames</h2>\n<div class=\"table\"><table>\n<tr><th>no.</th>{heading}</tr>\n{rows}</table></div>\n"
+            );
+            html += &format!("<h2>Each frame</h2>\n{figures}");
+        }
+        Ok(html + "</html>\n")
+    }
+}
