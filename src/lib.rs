@@ -11,10 +11,12 @@ mod fec;
 mod flow;
 mod lab;
 mod line;
+mod mac;
 pub mod phy;
 mod port;
 mod replay;
 mod report;
+mod state;
 mod stop;
 mod sync;
 #[cfg(test)]

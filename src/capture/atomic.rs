@@ -63,6 +63,22 @@ pub fn write_file(path: &Path, contents: &[u8]) -> Result<(), CaptureError> {
     AtomicFile::holding(path, contents).and_then(AtomicFile::commit).at(path)
 }
 
+/// The same for a file that only its owner may read, and that must outlive a power cut.
+pub fn write_private(path: &Path, contents: &[u8]) -> Result<(), CaptureError> {
+    let folder = path.parent().unwrap_or(Path::new("."));
+    // Such a file is private from its start. One name serves, so that kills leave no heap of them.
+    let temporary = folder.join(".unfinished");
+    let write = || {
+        fs::remove_file(&temporary).ok();
+        let mut file = tempfile::Builder::new().prefix(".unfinished").rand_bytes(0).tempfile_in(folder)?;
+        file.write_all(contents)?;
+        file.as_file().sync_all()?;
+        file.persist(path)?;
+        if cfg!(unix) { File::open(folder)?.sync_all() } else { Ok(()) }
+    };
+    write().at(path)
+}
+
 /// Finds out before a long job, and not after it, that its result could not be saved.
 pub fn check_writable(path: &Path) -> Result<(), CaptureError> {
     // Opening a named pipe would wait for its reader, and closing it would end it.

@@ -49,7 +49,8 @@ impl Name {
             let exponent = "kmg".find(&fields[2]).filter(|_| !fields[2].is_empty()).map_or(0, |place| 3 * place + 3);
             let hz = format!("{}e{exponent}", fields[1].replace(',', ".")).parse().ok();
             match (&fields[2], &fields[3]) {
-                (_, "sps") | ("k", "") => name.rate_hz = hz,
+                (_, "sps") => name.rate_hz = hz,
+                ("k", "") => name.rate_hz = name.rate_hz.or(hz),
                 (_, "hz") | ("m", "") => name.centre_hz = name.centre_hz.or(hz),
                 _ => {}
             }

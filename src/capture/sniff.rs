@@ -29,6 +29,9 @@ const FOREIGN: &[(&[u8], &str)] = &[
     (b"\x89PNG\r\n", "a picture, not a capture"),
     (b"%PDF-", "a PDF document, not a capture"),
     (b"7z\xbc\xaf", "a 7-Zip archive: unpack it"),
+    (b"BZh91AY", "packed with bzip2: unpack it"),
+    (b"\x28\xb5\x2f\xfd", "packed with zstd: unpack it"),
+    (b"Rar!\x1a", "a RAR archive: unpack it"),
     (b"version https://git-lfs", "a Git LFS pointer in place of the capture: run `git lfs pull`"),
 ];
 
@@ -137,7 +140,7 @@ fn note_needless_format(hints: &Hints, by: &str, notes: &mut Notes) {
 fn open_raw(source: Source, path: &Path, hints: &Hints, notes: &mut Notes) -> Box<dyn Container> {
     let name = Name::parse(path);
     let sample_type = hints.format.and_then(Format::sample_type).or(name.sample_type).unwrap_or_else(|| {
-        let complex = extension(path) == "iq" || name.centre_hz.is_some();
+        let complex = extension(path) == "iq" || name.is_of_radio && name.centre_hz.is_some();
         notes.add(format!(
             "taking the samples for {}f32: give --format if they are not",
             if complex { "c" } else { "" }

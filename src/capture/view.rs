@@ -152,6 +152,11 @@ impl Views {
                 .doubts
                 .push("If the two channels are I and Q, nothing gives their centre frequency: give --centre.".into());
         }
+        if hints.channel.is_none() && count > MAX_CHANNELS {
+            views.doubts.push(format!(
+                "Only the first {MAX_CHANNELS} of its {count} channels were tried: give --channel for another."
+            ));
+        }
         Ok(views)
     }
 }
@@ -180,8 +185,8 @@ impl Maker {
         let view = |column: usize| {
             let why = match self.kept.len() {
                 1 => "",
-                _ if are_identical(columns, opening) => "; the channels are identical",
-                _ if live == [column] => "; it is the only live channel",
+                _ if are_identical(columns, opening) => "; the channels are identical at the start",
+                _ if live == [column] => "; it is the only live channel at the start",
                 _ => "; give --channel for another",
             };
             let note = format!("{signal}{} (rate from {}){why}", label(column), self.rate.by);

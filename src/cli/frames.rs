@@ -7,26 +7,31 @@ use std::sync::{Arc, Mutex};
 use serde::Serialize;
 
 use super::output::{counted, print, rounded};
+use super::sniffing::{MacLine, Sniffing};
 use super::{Failure, Outcome};
 use crate::capture::Annotation;
 use crate::lab::calibration::Profile;
 use crate::phy::{Band, Header, OwnFrames, PhyConfig, Rejection, RxEvent, RxFrame};
+use crate::port::Input;
 use crate::replay::evm;
 use crate::sync::Locked;
 
 pub struct Printer {
-    band: Band,
     /// The time of the stream's first sample.
     pub start_s: f64,
-    json: bool,
+    pub tally: Tally,
+    band: Band,
+    /// `None` while standard output carries something else.
+    json: Option<bool>,
     profile: Option<Profile>,
     own_frames: Option<Arc<Mutex<OwnFrames>>>,
-    pub tally: Tally,
+    sniffing: Sniffing,
 }
 
 impl Printer {
     pub fn new(config: &PhyConfig, json: bool, profile: Option<Profile>) -> Self {
-        Self { band: config.band(), start_s: 0.0, json, profile, own_frames: None, tally: Tally::default() }
+        let (band, tally, sniffing) = (config.band(), Tally::default(), Sniffing::default());
+        Self { start_s: 0.0, tally, band, json: Some(json), profile, own_frames: None, sniffing }
     }
 
     /// Marks the frames that this process sent.
@@ -34,30 +39,49 @@ impl Printer {
         Self { own_frames, ..self }
     }
 
+    pub fn sniffing(self, sniffing: Sniffing) -> Self {
+        Self { json: self.json.filter(|_| !sniffing.takes_standard_output()), sniffing, ..self }
+    }
+
+    /// For a band that was found, before its first frame.
+    pub fn tune(&mut self, band: Band, profile: Option<Profile>) {
+        (self.band, self.profile) = (band, profile);
+    }
+
     pub fn profile_note(&self) -> Option<String> {
         let dead = self.profile.as_ref()?.dead_bins();
         dead.bins().next().map(|_| format!("by the profile, bins {dead} are dead on this path"))
     }
 
+    /// Counts `event`, and describes its frame. Events must come in their order.
+    pub fn describe(&mut self, event: &RxEvent) -> Result<Option<FrameLine>, Failure> {
+        self.tally.count(event);
+        let Some(frame) = event.frame() else { return Ok(None) };
+        let own = self.own_frames.as_ref().map(|own| own.with(|own| own.claim(frame).is_some()));
+        let line = FrameLine::new(frame, self.band).later_by(self.start_s).calibrated(self.profile.as_ref());
+        Ok(Some(FrameLine { own, mac: self.sniffing.read(frame, self.band, line.time_s)?, ..line }))
+    }
+
     pub fn print(&mut self, events: &[RxEvent]) -> Result<(), Failure> {
         let mut lines = Vec::new();
         for event in events {
-            if let Some(frame) = event.frame() {
-                let own = self.own_frames.as_ref().map(|own| own.with(|own| own.claim(frame)));
-                let line = FrameLine {
-                    own,
-                    ..FrameLine::new(frame, self.band).later_by(self.start_s).calibrated(self.profile.as_ref())
-                };
-                lines.extend((!self.json && self.tally.headers == 0).then(|| row(COLUMNS)));
-                lines.push(if self.json { serde_json::to_string(&line)? } else { row(line.cells()) });
-            }
-            self.tally.count(event);
+            let (Some(line), Some(json)) = (self.describe(event)?, self.json) else { continue };
+            lines.extend((!json && self.tally.headers == 1).then(|| row(COLUMNS)));
+            lines.push(if json { serde_json::to_string(&line)? } else { row(line.cells()) });
         }
         // One write for all, which counts where thousands of frames go by in a second.
         if !lines.is_empty() {
             print(lines.join("\n"))?;
         }
         Ok(())
+    }
+
+    pub fn open_pcap(&mut self, input: &Input) -> Result<(), Failure> {
+        self.sniffing.open_pcap(input)
+    }
+
+    pub fn finish(&mut self) -> Result<(), Failure> {
+        self.sniffing.finish()
     }
 }
 
@@ -133,6 +157,8 @@ pub struct FrameLine {
     ok: bool,
     psdu: Option<String>,
     reason: Option<&'static str>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    mac: Option<MacLine>,
     #[serde(flatten)]
     rest: HeaderFields,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -182,6 +208,7 @@ impl FrameLine {
             ok: frame.psdu.is_ok(),
             psdu: shape.and(frame.psdu.as_ref().ok()).map(hex::encode),
             reason: frame.psdu.as_ref().err().map(|reason| reason.name()),
+            mac: None,
             rest,
             evm_percent: evm(frame).map(|evm| rounded(100.0 * evm, 2)),
             level_dbfs: rounded(frame.level_dbfs, 1),
@@ -200,7 +227,7 @@ impl FrameLine {
         Self { time_s: rounded(self.time_s + seconds, 8), ..self }
     }
 
-    pub fn calibrated(self, profile: Option<&Profile>) -> Self {
+    fn calibrated(self, profile: Option<&Profile>) -> Self {
         Self {
             level_dbuv: profile.and_then(|profile| profile.to_dbuv(self.level_dbfs)).map(|level| rounded(level, 1)),
             ..self
@@ -230,7 +257,9 @@ impl FrameLine {
             (None, HeaderFields::Ack { fcs, ssca }) => {
                 format!("FCS {fcs}{}", if *ssca { ", more segments" } else { "" })
             }
-            (None, HeaderFields::Data { .. }) => self.psdu.clone().unwrap_or_default(),
+            (None, HeaderFields::Data { .. }) => {
+                self.mac.as_ref().map(MacLine::to_string).or(self.psdu.clone()).unwrap_or_default()
+            }
         }
     }
 }

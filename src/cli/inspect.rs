@@ -6,7 +6,7 @@ use clap::Args;
 use serde::Serialize;
 
 use super::frames::{COLUMNS, FrameLine, Printer, annotation};
-use super::options::{InputOptions, PhyOptions, ReceiverOptions};
+use super::options::{InputOptions, PhyOptions, ProfileOption, ReceiverOptions};
 use super::output::{counted, harmless, note, print, print_json};
 use super::replay::Replay;
 use super::{Failure, Outcome, values};
@@ -76,7 +76,13 @@ pub fn run(arguments: &Arguments, stop: &Stop) -> Result<Outcome, Failure> {
     let Some(mut input) = arguments.input.open(&configs[0], stop)? else { return Ok(Outcome::FoundNothing) };
     arguments.check_outputs(&input.files)?;
     let views = input.widen();
-    let (mut replay, mut search) = Replay::new(&input, views, &configs, arguments.receiver.receiver, Care::Thorough)?;
+    let (mut replay, mut search) = Replay::new(
+        &input,
+        views,
+        &configs,
+        (arguments.receiver.receiver, Care::Thorough),
+        Printer::new(&configs[0], arguments.json, None),
+    )?;
     let mut copy = arguments.annotate.as_ref().map(|path| AnnotatedCopy::create(path, &input.files)).transpose()?;
 
     let (mut events, mut is_over) = (Vec::new(), false);
@@ -85,7 +91,7 @@ pub fn run(arguments: &Arguments, stop: &Stop) -> Result<Outcome, Failure> {
         copy.iter_mut().zip(&rows).try_for_each(|(copy, rows)| copy.write(rows))?;
         is_over = rows.is_none();
         let fresh = if let Some(rows) = rows { search.push(&rows) } else { search.finish() };
-        replay.print(&fresh, |config| Ok(Printer::new(config, arguments.json, None)))?;
+        replay.print(&fresh, &ProfileOption::default())?;
         arguments.keep(fresh, &mut events);
     }
     let mut outcome = replay.conclude(&search, &input.report(), &arguments.phy, stop.is_requested())?;
@@ -112,7 +118,7 @@ pub fn run(arguments: &Arguments, stop: &Stop) -> Result<Outcome, Failure> {
         findings.iter().try_for_each(|finding| print(harmless(finding)))?;
     }
 
-    let inspection = Inspection::new(&search, choice, &events, replay.start_s, arguments.mains);
+    let inspection = Inspection::new(&search, choice, &events, replay.printer.start_s, arguments.mains);
     for path in &arguments.output {
         match is_page(path) {
             true => capture::write_file(path, page(&inspection, &replay, &search, &findings).to_html()?.as_bytes())?,
@@ -181,7 +187,7 @@ impl Arguments {
         findings.push(match changes.is_empty() {
             false => format!("With {}, {} headers pass and {} decode.", diagnosis.flags(), after.headers(), after.decoded()),
             true if after.decoded() == after.tried() => "No other answer to an open point does better.".into(),
-            true => "No other answer to an open point helps the rest, alone or in pairs: noise or distortion is the likelier cause.".into(),
+            true => "No other answer to an open point helps the rest, alone or in pairs: noise, distortion or a wrong rate or centre is the likelier cause.".into(),
         });
         let learnt = changes
             .iter()
@@ -191,7 +197,10 @@ impl Arguments {
                 let phases =
                     learnt.or_else(|| search.learn_syncp(&config)).ok_or("no preamble is left to learn from")?;
                 syncp::save(path, band, &phases)?;
-                findings.push(format!("The SYNCP table is saved: give --band {band} --syncp {}", path.display()));
+                findings.push(match after.headers() {
+                    0 => "The SYNCP table is saved, but no header passes with it either, so do not trust it.".into(),
+                    _ => format!("The SYNCP table is saved: give --band {band} --syncp {}", path.display()),
+                });
             }
             (None, Some(phases)) => {
                 findings.push(format!("Its phases, in pi/8, are {phases:?}. --learn-syncp FILE saves them."))
@@ -213,7 +222,7 @@ impl Arguments {
 
 fn page(inspection: &Inspection, replay: &Replay, search: &Search, findings: &[String]) -> Page {
     let row = |(frame, number)| {
-        let line = FrameLine::new(frame, inspection.choice.config.band()).later_by(replay.start_s);
+        let line = FrameLine::new(frame, inspection.choice.config.band()).later_by(replay.printer.start_s);
         Row {
             cells: line.cells().into(),
             is_good: frame.psdu.is_ok(),

@@ -10,7 +10,7 @@ use serde_json::json;
 use super::options::{PathOptions, PhyOptions, ProfileOption, ReceiverOptions};
 use super::output::{counted, note, note_health, note_silence, print, print_json, progress_bar, rounded};
 use super::values::{self, Sweep};
-use super::{Failure, Outcome};
+use super::{Failure, Outcome, mactest};
 use crate::lab::calibration::Profile;
 use crate::lab::linktest::{Ladder, Plan, Schedule, StepResult, Tally};
 use crate::lab::session;
@@ -33,7 +33,9 @@ const NOISE_HEADROOM_DB: f64 = 6.0;
 #[command(after_help = "Examples:
   g3plc linktest --line audio:default --snr 0:2:10 --plot link.png
   g3plc linktest --listen unix:line.sock &
-  g3plc linktest --send unix:line.sock --gain -30:6:0")]
+  g3plc linktest --send unix:line.sock --gain -30:6:0
+  g3plc linktest --mac --line unix:line.sock --address 2 &
+  g3plc linktest --mac --line unix:line.sock --address 1 --peer 2")]
 pub struct Arguments {
     /// The modes to try
     #[arg(long, value_delimiter = ',', default_value = "robust,dbpsk,dqpsk,d8psk")]
@@ -47,7 +49,7 @@ pub struct Arguments {
     /// Frames in each step
     #[arg(long, value_name = "N", default_value = "20", value_parser = values::whole(1..=10_000_000))]
     frames: u64,
-    /// Send the shortest frame that holds this many bytes [default: the longest with one block]
+    /// Send the shortest frame that holds this many bytes [default: the longest with one block; with --mac, 400]
     #[arg(long, value_name = "N", value_parser = values::whole(1..=65_535))]
     bytes: Option<u64>,
     /// The groups of tones that carry data [default: the profile's, or all]
@@ -59,6 +61,11 @@ pub struct Arguments {
     /// Draw error rates and goodput against the measured SNR, as PNG or SVG
     #[arg(long, value_name = "FILE")]
     plot: Option<PathBuf>,
+    /// Send MSDUs over the MAC, with ACKs, retries and tone maps that adapt. Both ends use --line
+    #[arg(long, requires_all = ["line", "address"], conflicts_with_all = ["snr", "gain", "tone_map"], help_heading = "MAC")]
+    mac: bool,
+    #[command(flatten)]
+    mactest: mactest::Options,
     #[command(flatten)]
     receiver: ReceiverOptions,
     #[command(flatten)]
@@ -93,6 +100,23 @@ impl Arguments {
 pub fn run(arguments: &Arguments, stop: &Stop) -> Result<Outcome, Failure> {
     let config = arguments.phy.config()?;
     let profile = arguments.profile.load(&config)?;
+    if arguments.mac {
+        let (modes, plot) = (&arguments.mode, arguments.plot.as_deref());
+        let (frames, bytes, json, depth) =
+            (arguments.frames as u32, arguments.bytes, arguments.json, arguments.receiver.receiver);
+        let shared = mactest::Shared {
+            config: &config,
+            path: &arguments.path,
+            profile,
+            modes,
+            frames,
+            bytes,
+            json,
+            plot,
+            depth,
+        };
+        return mactest::run(&arguments.mactest, &shared, stop);
+    }
     let schedule = Schedule::new(&config, arguments.plan(&config, profile.as_ref())?)?;
     arguments.plot.as_deref().map(picture::check_path).transpose()?;
     let bursts = (schedule.bursts(&config, Profile::transmitter(profile.as_ref(), &config)?), schedule.length);

@@ -9,6 +9,7 @@ mod devices;
 mod frames;
 mod inspect;
 mod linktest;
+mod mactest;
 mod merge;
 mod monitor;
 mod options;
@@ -18,6 +19,7 @@ mod progress;
 mod replay;
 mod run;
 mod rx;
+mod sniffing;
 mod tx;
 mod values;
 #[cfg(unix)]
@@ -154,7 +156,9 @@ fn restart_without_foreign_variables() -> io::Result<()> {
 
 /// Clap's message and its tips, without the usage that it prints below them.
 fn usage_line(error: &clap::Error) -> String {
-    let text = error.to_string();
+    // What was refused may be a key.
+    let key = regex_lite::Regex::new("(?i)([0-9a-f]{2}[: -]?){16,}").expect("the pattern is sound");
+    let text = key.replace_all(&error.to_string(), "…").into_owned();
     let lines =
         text.lines().map(str::trim).take_while(|line| !line.starts_with("Usage:") && !line.starts_with("For more"));
     lines

@@ -9,14 +9,13 @@ use clap::Args;
 use ratatui::DefaultTerminal;
 use ratatui::crossterm::event::{self, Event, KeyCode, KeyModifiers};
 
-use super::frames::{COLUMNS, FrameLine, Tally, row};
-use super::options::{InputOptions, PhyOptions, ProfileOption};
+use super::frames::{COLUMNS, Printer, row};
+use super::options::{InputOptions, PhyOptions, ProfileOption, SniffOptions};
 use super::output::{CUT_OFF, harmless, note, note_health};
 use super::{Failure, Outcome};
 use crate::device::Health;
 use crate::device::meter::Meter;
 use crate::flow::{Graph, Watch};
-use crate::lab::calibration::Profile;
 use crate::phy::{Depth, PhyConfig, Receiver, RxEvent, RxFrame};
 use crate::report::monitor::{View, draw};
 use crate::stop::Stop;
@@ -36,6 +35,8 @@ pub struct Arguments {
     #[command(flatten)]
     profile: ProfileOption,
     #[command(flatten)]
+    sniff: SniffOptions,
+    #[command(flatten)]
     phy: PhyOptions,
     #[command(flatten)]
     input: InputOptions,
@@ -46,16 +47,22 @@ pub fn run(arguments: &Arguments, stop: &Stop) -> Result<Outcome, Failure> {
         return Err("monitor needs a terminal; for a script, use g3plc rx --json".into());
     }
     let config = arguments.phy.config()?;
-    let (profile, mut graph) = (arguments.profile.load(&config)?, Graph::new(&config)?);
+    let (sniffing, mut graph) = (arguments.sniff.sniffing()?, Graph::new(&config)?);
+    if sniffing.takes_standard_output() {
+        return Err("monitor needs standard output for itself: give --pcap a file".into());
+    }
+    let mut printer = Printer::new(&config, false, arguments.profile.load(&config)?).sniffing(sniffing);
     let Some(input) = arguments.input.open(&config, stop)? else { return Ok(Outcome::FoundNothing) };
+    printer.start_s = input.first_sample as f64 / input.signal.rate_hz;
+    printer.open_pcap(&input)?;
     let (meter, health) = (Arc::new(Mutex::new(Meter::new(input.signal))), input.health());
     let title = harmless(format_args!("g3plc monitor   {}: {}   space holds, q quits", input.place, input.signal));
     let source = graph.source(input, Watch { meter: Some(meter.clone()), in_real_time: health.is_none() });
     graph.receiver(source, Receiver::with_details(&config, Depth::Deep))?;
 
-    let (terminal, drawn, tally, rows) = (ratatui::try_init()?, Instant::now(), Tally::default(), VecDeque::new());
+    let (terminal, drawn, rows) = (ratatui::try_init()?, Instant::now(), VecDeque::new());
     let mut screen =
-        Screen { terminal, config, profile, title, meter, health, tally, rows, latest: None, is_held: false, drawn };
+        Screen { terminal, config, printer, title, meter, health, rows, latest: None, is_held: false, drawn };
     let result = graph.run(stop, |events| screen.update(&events, stop)).and_then(|report| {
         report.checked()?;
         // The last picture of a file stays until the user has seen it.
@@ -68,18 +75,17 @@ pub fn run(arguments: &Arguments, stop: &Stop) -> Result<Outcome, Failure> {
     });
     ratatui::restore();
     note_health(screen.health.as_ref().map(|health| health.counters()));
-    note(screen.tally.summary(Some(screen.meter.with(|meter| meter.seconds()))));
-    result.map(|()| screen.tally.outcome())
+    note(screen.printer.tally.summary(Some(screen.meter.with(|meter| meter.seconds()))));
+    result.and_then(|()| screen.printer.finish()).map(|()| screen.printer.tally.outcome())
 }
 
 struct Screen {
     terminal: DefaultTerminal,
     config: PhyConfig,
-    profile: Option<Profile>,
+    printer: Printer,
     title: String,
     meter: Arc<Mutex<Meter>>,
     health: Option<Arc<Health>>,
-    tally: Tally,
     rows: VecDeque<(String, bool)>,
     latest: Option<RxFrame>,
     is_held: bool,
@@ -88,13 +94,10 @@ struct Screen {
 
 impl Screen {
     fn update(&mut self, events: &[RxEvent], stop: &Stop) -> Result<(), Failure> {
-        events.iter().for_each(|event| self.tally.count(event));
-        for frame in events.iter().filter_map(RxEvent::frame) {
+        for event in events {
+            let (Some(line), Some(frame)) = (self.printer.describe(event)?, event.frame()) else { continue };
             self.rows.truncate(ROWS - 1);
-            self.rows.push_front((
-                row(FrameLine::new(frame, self.config.band()).calibrated(self.profile.as_ref()).cells()),
-                frame.psdu.is_ok(),
-            ));
+            self.rows.push_front((row(line.cells()), frame.psdu.is_ok()));
             self.latest = Some(frame.clone());
         }
         while event::poll(Duration::ZERO)? {
@@ -117,7 +120,7 @@ impl Screen {
         }
         self.drawn = Instant::now();
         let meter = &self.meter.with(|meter| meter.clone());
-        let mut counters = vec![self.tally.summary(Some(meter.seconds()))];
+        let mut counters = vec![self.printer.tally.summary(Some(meter.seconds()))];
         counters.extend(self.health.as_ref().map(|health| health.counters().to_string()));
         counters.extend(meter.is_cut_off_below(&self.config.occupied_hz()).then(|| CUT_OFF.into()));
         let view = View {

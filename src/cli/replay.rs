@@ -2,8 +2,8 @@
 
 use std::sync::{Arc, OnceLock};
 
-use super::frames::{Printer, Tally};
-use super::options::{PhyOptions, warn_of_damage};
+use super::frames::Printer;
+use super::options::{PhyOptions, ProfileOption, warn_of_damage};
 use super::output::note;
 use super::progress::Progress;
 use super::{Failure, Outcome};
@@ -15,15 +15,13 @@ use crate::replay::{Care, Choice, Search};
 
 pub struct Replay {
     pub place: Place,
-    pub start_s: f64,
     /// What was assumed, besides the choice.
     notes: Vec<String>,
     /// The note that has been given about the view.
     announced: Option<String>,
     finds_band: bool,
     choice: Arc<OnceLock<Choice>>,
-    /// Made once the band is known.
-    printer: Option<Printer>,
+    pub printer: Printer,
     progress: Progress,
 }
 
@@ -32,23 +30,30 @@ impl Replay {
         input: &Input,
         views: Views,
         configs: &[PhyConfig],
-        depth: Depth,
-        care: Care,
+        (depth, care): (Depth, Care),
+        mut printer: Printer,
     ) -> Result<(Self, Search), Failure> {
         let (first, doubts) = (views.all[0].clone(), views.doubts.clone());
-        let search = Search::new(views, configs, depth, care)
-            .map_err(|error| format!("{}: {error}{}", input.place, advice(&error, first.signal, &doubts)))?;
+        let search = Search::new(views, configs, depth, care).map_err(|error| {
+            let origins = first.note.split_once(" (").map(|(_, origins)| format!(" ({origins}")).unwrap_or_default();
+            format!(
+                "{}: {error}{}{origins}{}",
+                input.place,
+                advice(&error, first.signal, &doubts),
+                appended(&input.notes)
+            )
+        })?;
         // A device is announced at once; a file's notes wait, so that a refusal is the only line.
         let announced = input.health().map(|_| first.note);
         announced.iter().for_each(note);
+        printer.start_s = input.first_sample as f64 / input.signal.rate_hz;
         let replay = Self {
             place: input.place.clone(),
-            start_s: input.first_sample as f64 / input.signal.rate_hz,
             notes: input.notes.clone(),
             announced,
             finds_band: configs.len() > 1,
             choice: search.choice(),
-            printer: None,
+            printer,
             progress: Progress::new(input.gauge()),
         };
         Ok((replay, search))
@@ -64,7 +69,7 @@ impl Replay {
     }
 
     fn has_header(&self) -> bool {
-        self.printer.as_ref().is_some_and(|printer| printer.tally.headers > 0)
+        self.printer.tally.headers > 0
     }
 
     fn notes_given(&self, has_header: bool) -> Vec<String> {
@@ -75,33 +80,29 @@ impl Replay {
     }
 
     /// To be called often, also with no `events`.
-    pub fn print(
-        &mut self,
-        events: &[RxEvent],
-        make_printer: impl FnOnce(&PhyConfig) -> Result<Printer, Failure>,
-    ) -> Result<(), Failure> {
+    pub fn print(&mut self, events: &[RxEvent], profile: &ProfileOption) -> Result<(), Failure> {
         self.progress.update()?;
         let Some(Choice { config, .. }) = self.choice.get().filter(|_| !events.is_empty()) else { return Ok(()) };
-        let mut printer = self.printer.take().map_or_else(|| make_printer(config), Ok)?;
-        printer.start_s = self.start_s;
-        if printer.tally.decoded == 0 && events.iter().any(|event| event.rejection().is_none()) {
-            self.announce(true, printer.profile_note());
+        if self.finds_band && !self.has_header() {
+            self.printer.tune(config.band(), profile.load(config)?);
         }
-        let printer = self.printer.insert(printer);
-        self.progress.aside(|| printer.print(events))
+        if self.printer.tally.decoded == 0 && events.iter().any(|event| event.rejection().is_none()) {
+            self.announce(true);
+        }
+        self.progress.aside(|| self.printer.print(events))
     }
 
-    fn announce(&self, has_header: bool, about_profile: Option<String>) {
+    fn announce(&self, has_header: bool) {
         let notes = self
             .notes_given(has_header)
             .into_iter()
-            .chain(about_profile)
+            .chain(self.printer.profile_note())
             .filter(|own| self.announced.as_ref() != Some(own));
         self.progress.aside(|| notes.for_each(note));
     }
 
     pub fn summary(&self, search: &Search) -> String {
-        self.printer.as_ref().map_or(&Tally::default(), |printer| &printer.tally).summary(Some(search.seconds()))
+        self.printer.tally.summary(Some(search.seconds()))
     }
 
     /// Prints the summary, or refuses a capture that could not have held a frame.
@@ -113,14 +114,17 @@ impl Replay {
         was_interrupted: bool,
     ) -> Result<Outcome, Failure> {
         self.progress.finish();
-        let (outcome, place) =
-            (self.printer.as_ref().map_or(Outcome::FoundNothing, |printer| printer.tally.outcome()), &self.place);
+        let (outcome, place) = (self.printer.tally.outcome(), &self.place);
         let Some(Choice { config, .. }) = self.choice().filter(|_| input.samples > 0) else { return Ok(outcome) };
         if matches!(outcome, Outcome::FoundNothing) {
             let (own_ms, least_ms) =
                 (1e3 * search.seconds(), 1e3 * config.frame_samples(None) as f64 / config.band().sample_rate_hz());
             if let Some(how) = &input.cut {
-                return Err(format!("{place}: it is cut short {how}, and no frame in the rest decodes").into());
+                return Err(format!(
+                    "{place}: it is cut short {how}, and no frame in the rest decodes{}",
+                    appended(&self.notes)
+                )
+                .into());
             } else if own_ms < least_ms && !was_interrupted && !search.has_sighted_another_band() {
                 let band = config.band();
                 return Err(format!(
@@ -128,7 +132,7 @@ impl Replay {
                 )
                 .into());
             }
-            self.announce(self.has_header(), self.printer.as_ref().and_then(Printer::profile_note));
+            self.announce(self.has_header());
         }
         phy.warn_of_stand_in_preamble(config.band());
         warn_of_damage(place, input);
@@ -137,12 +141,17 @@ impl Replay {
     }
 }
 
+/// What was assumed may be the cause of a refusal.
+fn appended(notes: &[String]) -> String {
+    notes.iter().map(|note| format!("; {note}")).collect()
+}
+
 /// What to do about a capture that does not cover the band.
 fn advice(error: &RateError, signal: Signal, doubts: &[String]) -> String {
     let RateError::TooLow { band_hz, .. } = error else { return String::new() };
     let covered = Band::ALL.iter().filter(|&&band| signal.check_covers(&PhyConfig::new(band).occupied_hz()).is_ok());
     let covered: Vec<&str> = covered.map(|band| band.name()).collect();
-    match doubts.first() {
+    match doubts.iter().find(|doubt| doubt.contains("--centre")) {
         _ if !covered.is_empty() => {
             format!(". It covers {}: give --band {}, or --band auto", covered.join(" and "), covered[0])
         }

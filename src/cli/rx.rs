@@ -6,7 +6,7 @@ use std::sync::{Arc, Mutex};
 use clap::Args;
 
 use super::frames::{Printer, annotation};
-use super::options::{InputOptions, PhyOptions, ProfileOption, ReceiverOptions};
+use super::options::{InputOptions, PhyOptions, ProfileOption, ReceiverOptions, SniffOptions};
 use super::output::{CUT_OFF, note, note_health};
 use super::replay::Replay;
 use super::{Failure, Outcome};
@@ -28,6 +28,7 @@ const SETTLING_S: f64 = 2.0;
   g3plc rx captures/cenelec-a-mixed.sigmf-meta
   g3plc rx dump.cu8 --rate 250k --centre 65k --json
   g3plc rx scope.csv --band auto --start 0.5 --duration 2
+  g3plc rx unix:line.sock --gmk-file gmk.hex --pcap - | wireshark -k -i -
   g3plc rx audio:default --record evening.sigmf-meta
 
 Exit status: 0 if a frame was decoded, 1 if none was, 2 for bad input or a device that failed.")]
@@ -43,6 +44,8 @@ pub struct Arguments {
     #[command(flatten)]
     profile: ProfileOption,
     #[command(flatten)]
+    sniff: SniffOptions,
+    #[command(flatten)]
     phy: PhyOptions,
     #[command(flatten)]
     input: InputOptions,
@@ -51,11 +54,18 @@ pub struct Arguments {
 pub fn run(arguments: &Arguments, stop: &Stop) -> Result<Outcome, Failure> {
     let configs = arguments.phy.configs()?;
     // A profile that fits no band is refused before anything is read.
-    configs.iter().map(|config| arguments.profile.load(config)).reduce(Result::or).transpose()?;
+    let profile = configs.iter().map(|config| arguments.profile.load(config)).reduce(Result::or).transpose()?.flatten();
+    let sniffing = arguments.sniff.sniffing()?;
+    if arguments.json && sniffing.takes_standard_output() {
+        return Err("--json and --pcap - both want standard output: give --pcap a file".into());
+    }
     let mut graph = Graph::new(&configs[0])?;
     let Some(mut input) = arguments.input.open(&configs[0], stop)? else { return Ok(Outcome::FoundNothing) };
     let views = if arguments.record.is_some() { input.views_of_signal() } else { input.widen() };
-    let (mut replay, search) = Replay::new(&input, views, &configs, arguments.receiver.receiver, Care::Quick)?;
+    let printer = Printer::new(&configs[0], arguments.json, profile).sniffing(sniffing);
+    let (mut replay, search) =
+        Replay::new(&input, views, &configs, (arguments.receiver.receiver, Care::Quick), printer)?;
+    replay.printer.open_pcap(&input)?;
     let (search, signal, health) = (Arc::new(Mutex::new(search)), input.signal, input.health());
 
     let band = if let [config] = &configs[..] {
@@ -83,7 +93,7 @@ pub fn run(arguments: &Arguments, stop: &Stop) -> Result<Outcome, Failure> {
                 .for_each(|frame| annotator.add(annotation(frame, config, signal.rate_hz)));
             annotator.save_if_due()?;
         }
-        replay.print(&events, |config| Ok(Printer::new(config, arguments.json, arguments.profile.load(config)?)))
+        replay.print(&events, &arguments.profile)
     });
     annotator.as_mut().map(Annotator::save).transpose()?;
     let mut report = report?;
@@ -97,5 +107,6 @@ pub fn run(arguments: &Arguments, stop: &Stop) -> Result<Outcome, Failure> {
         }
         Ok::<_, Failure>(outcome)
     })?;
+    replay.printer.finish()?;
     failure.map_or(Ok(outcome), |failure| Err(failure.into()))
 }

@@ -76,6 +76,11 @@ pub fn hex_u16(text: &str) -> Result<u16, String> {
     u16::from_str_radix(&hex_groups(text)?.concat(), 16).map_err(|_| "it must be 1 to 4 hex digits".into())
 }
 
+/// One that belongs to a single node.
+pub fn short_address(text: &str) -> Result<u16, String> {
+    hex_u16(text).ok().filter(|&address| address < 0x8000).ok_or("it must be from 0 to 7fff, in hex".into())
+}
+
 pub fn tone_map(text: &str) -> Result<ToneMap, String> {
     u32::from_str_radix(&hex_groups(text)?.concat(), 16)
         .map(ToneMap::from_bits)

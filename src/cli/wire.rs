@@ -36,6 +36,9 @@ pub struct Arguments {
     /// Stop after this many seconds [default: at Ctrl-C]
     #[arg(long, value_name = "S", value_parser = values::positive)]
     duration: Option<f64>,
+    /// The line has its notches only after this many seconds
+    #[arg(long, value_name = "S", requires = "notch", value_parser = values::positive)]
+    notch_after: Option<f64>,
     #[command(flatten)]
     line: FixedLineOptions,
 }
@@ -47,12 +50,15 @@ pub fn run(arguments: &Arguments, stop: &Stop) -> Result<Outcome, Failure> {
     if arguments.line.has_clock_offset() {
         return Err("a wire has one clock for all: leave out --clock-ppm".into());
     }
-    let (line, duration_s) =
-        (arguments.line.line(arguments.band, signal.rate_hz)?, arguments.duration.unwrap_or(f64::INFINITY));
+    let (duration_s, mut lines) = (arguments.duration.unwrap_or(f64::INFINITY), Vec::new());
+    if let Some(after_s) = arguments.notch_after {
+        lines.push((arguments.line.line_without_notches(arguments.band, signal.rate_hz)?, after_s.min(duration_s)));
+    }
+    lines.push((arguments.line.line(arguments.band, signal.rate_hz)?, duration_s));
     let mut wire = Wire::bind(&arguments.socket, signal.rate_hz).map_err(|error| format!("{path}: {error}"))?;
     note(format_args!("the wire is at unix:{path}, with {signal}"));
 
-    wire.run(line, arguments.period, duration_s, stop, |count| {
+    wire.run(lines, arguments.period, stop, |count| {
         note(format_args!("{} plugged in", counted(count as u64, "client")))
     });
     Ok(Outcome::Done)

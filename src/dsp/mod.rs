@@ -2,6 +2,7 @@
 
 pub mod band_stop;
 pub mod converter;
+pub mod crossings;
 pub mod decibel;
 mod hum;
 pub mod lanes;

@@ -12,7 +12,7 @@ pub mod file;
 mod graph;
 mod runtime;
 
-pub use self::blocks::FrameSchedule;
+pub use self::blocks::{FrameSchedule, Listen};
 pub use self::graph::{Graph, Tap, Watch};
 pub use self::runtime::{foreign_variables, isolate};
 use crate::port::PortError;

@@ -4,23 +4,15 @@ use std::sync::{Arc, Mutex};
 use std::thread;
 use std::time::Instant;
 
+pub use super::player::MIN_GAP;
+use super::player::Player;
 use crate::device::meter::Meter;
 use crate::device::{Counters, Health};
-use crate::dsp::converter::{Converter, Signal};
 use crate::flow::{FlowError, Graph, Watch};
 use crate::phy::{Depth, PhyConfig, Receiver, RxFrame};
-use crate::port::{Input, Output, PortError};
+use crate::port::{Input, Output};
 use crate::stop::Stop;
 use crate::sync::Locked;
-
-/// Silence on either side of a burst, for the resampler to ring in.
-const MARGIN: u64 = 128;
-
-/// Bursts must lie at least this many samples apart.
-pub const MIN_GAP: u64 = 2 * MARGIN + MAX_ALIGNMENT;
-
-/// A burst is moved back by up to this much, to where the two sample clocks coincide.
-const MAX_ALIGNMENT: u64 = 256;
 
 /// The first burst waits this long, for a sound server to wake and both directions to settle.
 const WARM_UP_S: f64 = 0.3;
@@ -32,35 +24,6 @@ const MAX_LATENCY_S: f64 = 1.0;
 pub struct Burst {
     pub start: u64,
     pub samples: Vec<f32>,
-}
-
-/// Plays bursts at their samples.
-struct Player {
-    output: Output,
-    converter: Converter,
-    /// The sample of the output's clock, at the band's own rate, where the schedule begins.
-    origin: u64,
-}
-
-impl Player {
-    fn new(mut output: Output, config: &PhyConfig) -> Result<Self, PortError> {
-        let (own, signal) = (Signal::real(config.band().sample_rate_hz()), output.signal());
-        let origin = signal.resampled_len(output.earliest()?, own) + (WARM_UP_S * own.rate_hz) as u64;
-        Ok(Self { output, converter: Converter::new(own, signal, &config.occupied_hz())?, origin })
-    }
-
-    fn play(&mut self, Burst { start, samples }: Burst, stop: &Stop) -> Result<(), PortError> {
-        let (own, signal, start) = (self.converter.input(), self.output.signal(), self.origin + start);
-        let coincides = |sample: &u64| (*sample as f64 * signal.rate_hz % own.rate_hz) == 0.0;
-        let first = (start - MARGIN - MAX_ALIGNMENT..=start - MARGIN).rfind(coincides).unwrap_or(start - MARGIN);
-        let (mut converter, mut converted) = (self.converter.clone(), Vec::new());
-        converter.process(
-            &[&vec![0.0; (start - first) as usize][..], &samples, &[0.0; MARGIN as usize]].concat(),
-            &mut converted,
-        );
-        converter.finish(&mut converted);
-        self.output.write_at(own.resampled_len(first, signal), &converted, stop)
-    }
 }
 
 /// The ends of a path. A process may have only one of them.
@@ -104,10 +67,17 @@ pub fn run<E: From<FlowError>>(
     let (input_health, output_health) =
         (input.as_ref().and_then(Input::health), output.as_ref().and_then(Output::health));
     let counters = || Health::of_both(input_health.as_deref(), output_health.as_deref());
-    let player = output.map(|output| Player::new(output, config)).transpose().map_err(FlowError::from)?;
-    let (rate_hz, origin) = (config.band().sample_rate_hz(), player.as_ref().map(|player| player.origin as f64));
+    let mut player = output.map(|output| Player::new(output, config)).transpose().map_err(FlowError::from)?;
+    let (rate_hz, earliest) =
+        (config.band().sample_rate_hz(), player.as_mut().map(Player::earliest).transpose().map_err(FlowError::from)?);
+    // Where the schedule begins on the output's clock.
+    let first = earliest.unwrap_or(0) + (WARM_UP_S * rate_hz) as u64;
+    let origin = earliest.map(|_| first as f64);
     let mut play = |mut player: Player, stop: &Stop| {
-        bursts.by_ref().take_while(|_| !stop.is_requested()).try_for_each(|burst| player.play(burst, stop))?;
+        bursts
+            .by_ref()
+            .take_while(|_| !stop.is_requested())
+            .try_for_each(|burst| player.play(first + burst.start, &burst.samples, stop))?;
         player.output.finish(!stop.is_requested(), stop).map(drop)
     };
     let Some(input) = input else {

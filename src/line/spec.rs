@@ -86,6 +86,8 @@ impl Path {
     }
 }
 
+const NOTCH_GAIN: f64 = 0.0316;
+
 fn is_default<T: Default + PartialEq>(value: &T) -> bool {
     *value == T::default()
 }
@@ -103,6 +105,9 @@ pub struct LineSpec {
     /// Frequency, gain in dB and phase in degrees, lowest first.
     #[serde(skip_serializing_if = "is_default")]
     pub measured: Vec<[f64; 3]>,
+    /// Stretches of frequency that lose 30 dB. They count as part of the response.
+    #[serde(skip_serializing_if = "is_default")]
+    pub notches_hz: Vec<[f64; 2]>,
     /// Whole samples.
     #[serde(skip_serializing_if = "is_default")]
     pub delay: usize,
@@ -127,8 +132,8 @@ pub struct LineSpec {
 }
 
 impl LineSpec {
-    pub(super) fn has_response(&self) -> bool {
-        !self.paths.is_empty() || !self.measured.is_empty()
+    pub fn has_response(&self) -> bool {
+        !self.paths.is_empty() || !self.measured.is_empty() || !self.notches_hz.is_empty()
     }
 
     /// With the first path's delay taken out.
@@ -147,6 +152,8 @@ impl LineSpec {
             (Some((low_hz, low)), Some((high_hz, high))) => low + (high - low) * (hz - low_hz) / (high_hz - low_hz),
             (low, high) => low.or(high).map_or(Complex64::ONE, |point| point.1),
         };
+        let is_notched = self.notches_hz.iter().any(|&[low, high]| (low..=high).contains(&hz));
+        let measured = if is_notched { measured * NOTCH_GAIN } else { measured };
         measured * if self.paths.is_empty() { Complex64::ONE } else { self.paths.iter().map(path).sum() }
     }
 }

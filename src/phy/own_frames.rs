@@ -33,15 +33,15 @@ impl OwnFrames {
         self.sent.push_back(Sent { start: start as f64, header, psdu });
     }
 
-    /// Whether `frame` is ours. Each frame that was sent accounts for one that is heard, so another
+    /// If `frame` is ours, when it was sent. Each frame that was sent accounts for one that is heard, so another
     /// node's copy of it is not ours. Where the payload was lost, the header and the time decide.
-    pub fn claim(&mut self, frame: &RxFrame) -> bool {
+    pub fn claim(&mut self, frame: &RxFrame) -> Option<f64> {
         self.sent.retain(|sent| sent.start + self.window >= frame.start_sample);
         let is_it = |sent: &Sent| {
             let same_bytes = frame.psdu.as_ref().map_or(true, |psdu| psdu.starts_with(&sent.psdu));
             sent.start - self.window <= frame.start_sample && sent.header == frame.header && same_bytes
         };
-        self.sent.iter().position(is_it).and_then(|index| self.sent.remove(index)).is_some()
+        self.sent.iter().position(is_it).and_then(|index| self.sent.remove(index)).map(|sent| sent.start)
     }
 }
 
@@ -63,8 +63,8 @@ mod tests {
         [(0, 1), (5000, 2)]
             .into_iter()
             .for_each(|(start, byte)| own.note(start, frame(byte).header(&config).unwrap(), &frame(byte)));
-        let claims =
-            [(9, 500), (2, 500), (1, 500), (1, 600), (2, 7000)].map(|(byte, start)| own.claim(&heard(byte, start)));
+        let claims = [(9, 500), (2, 500), (1, 500), (1, 600), (2, 7000)]
+            .map(|(byte, start)| own.claim(&heard(byte, start)).is_some());
         assert_eq!(claims, [false, false, true, false, false]);
     }
 }

@@ -29,10 +29,12 @@ impl Search {
                 .iter()
                 .all(|lane| lane.survey.total_level().peak == 0.0 && !lane.candidates[0].witness.has_risen)
         {
-            return vec![
-                "It is silent: there is no energy in the band, or anywhere. Check the cable, the input and its gain."
-                    .into(),
-            ];
+            let silent =
+                "It is silent: there is no energy in the band, or anywhere. Check the cable, the input and its gain.";
+            return [silent.into()]
+                .into_iter()
+                .chain(self.doubts.iter().filter(|doubt| doubt.contains("--channel")).cloned())
+                .collect();
         }
         let band_hz = config.occupied_hz();
         let mut findings = Vec::new();
@@ -56,10 +58,19 @@ impl Search {
             ));
         }
         if is_lost {
-            let preambles = self.remedy().or_else(|| self.about_preambles(is_cut_off));
+            let remedy = self.remedy();
+            let has_remedy = remedy.is_some();
+            let preambles = remedy.or_else(|| self.about_preambles(is_cut_off));
             let is_unexplained = preambles.is_none();
             findings.extend(preambles.or_else(|| (!is_cut_off).then(|| self.about_energy())));
             findings.extend(self.doubts.iter().filter(|_| is_unexplained && !is_cut_off).cloned());
+            if lane.view.signal.centre_hz.is_some()
+                && is_centre_known
+                && !has_remedy
+                && self.counts.lost + self.counts.truncated == 0
+            {
+                findings.push("A centre frequency that is off by more than an eighth of the carrier spacing also stops every header: check --centre.".into());
+            }
         }
         findings
     }
@@ -112,7 +123,9 @@ impl Search {
     fn about_preambles(&self, is_cut_off: bool) -> Option<String> {
         let (witnesses, counts) = (self.witnesses(), self.counts);
         let diagnose = "`g3plc inspect --diagnose` tries the points that the public sources leave open";
-        if counts.lost > 0 {
+        if counts.truncated > 0 && counts.lost + counts.bad_headers == 0 {
+            return Some("Its only frame is cut off by the end of the input.".into());
+        } else if counts.lost > 0 {
             let snr_db = counts.lost_snr_db / counts.lost as f64;
             let cause = match snr_db < AMPLE_SNR_DB {
                 true => "the signal is too weak or too distorted for their mode".into(),

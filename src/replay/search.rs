@@ -8,7 +8,7 @@ use super::survey::{Survey, TOP_HZ};
 use super::witness::Witness;
 use crate::capture::{View, Views};
 use crate::dsp::converter::{Converter, RateError, Signal};
-use crate::phy::{Band, Depth, PhyConfig, Receiver, RxEvent, RxFrame};
+use crate::phy::{Band, Depth, PhyConfig, Receiver, Rejection, RxEvent, RxFrame};
 
 /// Real samples above this rate are brought down to the lower one first, once for all bands.
 const FRONT_HZ: (f64, f64) = (10e6, 2.4e6);
@@ -47,6 +47,7 @@ pub struct Choice {
 pub struct Counts {
     pub decoded: u64,
     pub bad_headers: u64,
+    pub truncated: u64,
     /// Frames with a good header and a bad payload, and the sum of their SNRs.
     pub lost: u64,
     pub lost_snr_db: f64,
@@ -169,7 +170,8 @@ impl Search {
             if is_surveyed {
                 lane.survey.observe_level(&recorded);
                 lane.survey.observe_spectrum(&values);
-            } else {
+            }
+            if !is_surveyed || is_last {
                 lane.survey.interrupt();
             }
             lane.candidates.iter_mut().for_each(|candidate| candidate.feed(&values, is_last, is_watched));
@@ -185,6 +187,7 @@ impl Search {
         let events = std::mem::take(&mut self.lanes[0].candidates[0].held);
         for event in &events {
             match event.frame() {
+                _ if event.rejection() == Some(Rejection::Truncated) => self.counts.truncated += 1,
                 None => self.counts.bad_headers += 1,
                 Some(frame) if frame.psdu.is_ok() => self.counts.decoded += 1,
                 Some(frame) => {
@@ -220,11 +223,13 @@ impl Search {
 
     /// The candidate with the best first frame; failing that, with the most preambles.
     fn best(&self) -> (usize, usize) {
-        let merit = |candidate: &Candidate| match candidate.first_frame() {
+        let merit = |lane: &Lane, candidate: &Candidate| match candidate.first_frame() {
             Some(frame) => (1 + u8::from(frame.psdu.is_ok()), frame.snr_db),
+            // Only a header can show that I and Q are exchanged or out of step.
+            None if lane.view.signal.centre_hz.is_some() => (0, 0.0),
             None => (0, 2.0 * (candidate.held.len() as f32 + candidate.witness.sightings as f32)),
         };
-        let merits = self.listeners().map(|(place, candidate)| (place, merit(candidate)));
+        let merits = self.listeners().map(|(place, candidate)| (place, merit(&self.lanes[place.0], candidate)));
         let best =
             merits.reduce(|best, (place, own)| if (own.0, own.1 - CLEANER_DB) > best.1 { (place, own) } else { best });
         best.map_or((0, 0), |(place, _)| place)

@@ -20,6 +20,9 @@ const MAX_CELLS: usize = 1024;
 /// A level is taken on this many values.
 const LEVEL_VALUES: usize = 128;
 
+/// Clipping is judged on at least this many: in a few, any crest is a flat top.
+const CLIPPING_VALUES: usize = 1 << 15;
+
 /// Half of CENELEC's carrier spacing.
 const RESOLUTION_HZ: f64 = 780.0;
 
@@ -92,6 +95,7 @@ pub struct Survey {
     fft: Arc<dyn Fft<f32>>,
     window: Vec<f32>,
     waiting: Vec<Complex32>,
+    unmeasured: Vec<f32>,
     scratch: Vec<Complex32>,
 }
 
@@ -110,6 +114,7 @@ impl Survey {
             bins: bin(*span_hz.start())..bin(span_hz.end().min(TOP_HZ)),
             window: (0..size).map(|index| (PI * index as f32 / size as f32).sin().powi(4) * scale).collect(),
             waiting: Vec::new(),
+            unmeasured: Vec::new(),
             scratch: vec![Complex32::ZERO; fft.get_inplace_scratch_len()],
             fft,
         }
@@ -117,7 +122,15 @@ impl Survey {
 
     /// Takes the samples as they were recorded, at whatever rate.
     pub fn observe_level(&mut self, values: &[f32]) {
-        let flat_tops = flat_tops(values);
+        self.unmeasured.extend_from_slice(values);
+        if self.unmeasured.len() >= CLIPPING_VALUES {
+            self.measure_levels();
+        }
+    }
+
+    fn measure_levels(&mut self) {
+        let values = std::mem::take(&mut self.unmeasured);
+        let flat_tops = flat_tops(&values);
         for piece in values.chunks(LEVEL_VALUES) {
             let level = Level {
                 peak: piece.iter().fold(0.0, |peak, value| value.abs().max(peak)),
@@ -144,9 +157,10 @@ impl Survey {
         self.waiting.drain(..start);
     }
 
-    /// The next samples do not follow the last.
+    /// No samples follow the last, or not at once.
     pub fn interrupt(&mut self) {
         self.waiting.clear();
+        self.measure_levels();
     }
 
     /// From one spectrum to the next.

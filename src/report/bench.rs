@@ -4,6 +4,7 @@ use super::ber::rate_panel;
 use super::chart::{Figure, Panel, Series, Stroke};
 use crate::lab::calibration::{Carrier, Profile};
 use crate::lab::linktest::StepResult;
+use crate::lab::mactest::Delivery;
 use crate::phy::{Band, PhyConfig};
 
 pub fn calibration(profile: &Profile, band: Band) -> Figure {
@@ -62,4 +63,21 @@ pub fn linktest(config: &PhyConfig, results: &[StepResult]) -> Figure {
             Panel::around(x_label, "Goodput (kbit/s)", 1.0, goodput),
         ],
     )
+}
+
+pub fn mactest(config: &PhyConfig, deliveries: &[Delivery]) -> Figure {
+    let curve = |label: &str, colour, stroke, value: &dyn Fn(&Delivery) -> f64| {
+        vec![Series::new(label, colour, stroke, deliveries.iter().map(|delivery| (delivery.time_s, value(delivery))))]
+    };
+    let panel = |y_label, least_span, series| Panel::around("Time (s)", y_label, least_span, series);
+    let groups = |delivery: &Delivery| delivery.tones.map_or(f64::NAN, |(_, map)| map.bits().count_ones().into());
+    let bits = |delivery: &Delivery| delivery.tones.map_or(f64::NAN, |(mode, _)| mode.bits_per_carrier() as f64);
+    let counts = [
+        curve("retries", 1, Stroke::Measured, &|delivery| delivery.retries.into()),
+        curve("groups of tones", 2, Stroke::Measured, &groups),
+        curve("bits on a carrier", 3, Stroke::Dashed, &bits),
+    ];
+    let goodput = curve("goodput", 0, Stroke::Measured, &|delivery| delivery.goodput_bits_per_s() / 1e3);
+    let title = format!("Link test over the MAC in {}", config.band().name().to_uppercase());
+    Figure::new(title, vec![panel("Goodput of each MSDU (kbit/s)", 1.0, goodput), panel("Count", 1.0, counts.concat())])
 }

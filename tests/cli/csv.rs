@@ -1,7 +1,7 @@
 //! What oscilloscopes and spreadsheets save.
 
 use crate::program::{Folder, number};
-use crate::signals::{hears, iq, real};
+use crate::signals::{hears, hears_times, iq, real};
 
 const STEP_S: f64 = 2e-6;
 
@@ -171,12 +171,37 @@ fn columns_named_i_and_q() {
 }
 
 #[test]
-fn two_sweeps_in_one_file_give_no_rate() {
+fn a_jump_in_time_changes_no_rate() {
     let folder = Folder::new();
-    folder.write(
-        "twice.csv",
-        "Time,A\n".to_owned()
-            + &table(&real(&folder, 500_000), "", |_, time, value| format!("{time:.6},{value:.4}")).repeat(2),
-    );
-    folder.refuses("g3plc rx twice.csv", "give --rate");
+    let values = real(&folder, 500_000);
+    let sweep = |from_s: f64| table(&values, "", |_, time, value| format!("{:.6},{value:.4}", from_s + time));
+    for second_s in [0.0, 0.022] {
+        folder.write("twice.csv", format!("Time,A\n{}{}", sweep(0.0), sweep(second_s)));
+        hears_times(&folder, "twice.csv", "at 500000 Hz (rate from the time column)\ng3plc: its time column jumps", 2);
+    }
+}
+
+#[test]
+fn tables_that_invite_a_wrong_guess() {
+    let folder = Folder::new();
+    let values = real(&folder, 500_000);
+    let (plain, small) = (|_, time: f64, value: f32| format!("{time:.6},{value:.4}"), "1,2\n".repeat(12));
+    let sparse = |index: usize, text: &str| {
+        if index > 7000 && !index.is_multiple_of(7) { text.to_owned() } else { String::new() }
+    };
+    for text in [
+        table(&values, "Time,A,B\n", |index, time, value| format!("{time:.6},{value:.4},{}", sparse(index, "0.0"))),
+        table(&values, "Sample rate: 500 000 Hz\nA (mV), B (mV)\n", |_, _, value| format!("{:.0}, 1", value * 300.0)),
+        table(&values, "Time (us),ADC\n", |index, _, value| format!("{},{:04.0}", 2 * index, 512.0 + value * 900.0)),
+        table(&values, "Delta_X;2E-6\nU (V)\n", |_, _, value| format!("{:.3}", 2.5 + value / 2.0).replace('.', ",")),
+        table(&values, "Sample Rate,2000000\nTime,A\n", plain),
+        table(&values, &format!("Gain,Offset\n{small}Time,A\n"), plain),
+        table(&values, "Export time,10:15\n#,Время (мс),A\n", |index, time, value| {
+            format!("{index},{:.3},{value:.4}", time * 1e3)
+        }),
+        table(&values, "Time,A\n", |_, time, value| format!("2026-01-05T10:15:{:09.6}Z,{value:.4}", 1.0 + time)),
+    ] {
+        folder.write("odd.csv", &text);
+        assert!((hears_times(&folder, "odd.csv", "at 500000 Hz", 1)[0] - 1e-3).abs() < 1e-5, "{text:.200}");
+    }
 }

@@ -53,10 +53,7 @@ fn noise_is_not_blamed_on_an_open_point() {
     let folder = Folder::new();
     folder.run("g3plc tx --mode d8psk --random 99 --count 4 -o - | g3plc channel - --snr 2 -o weak.wav");
     let finished = folder.try_run("g3plc inspect weak.wav --diagnose");
-    assert!(
-        finished.code == Some(1) && finished.stdout.contains("noise or distortion is the likelier cause"),
-        "{finished:?}"
-    );
+    assert!(finished.code == Some(1) && finished.stdout.contains("noise, distortion or a wrong rate"), "{finished:?}");
 }
 
 #[test]

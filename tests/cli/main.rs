@@ -11,6 +11,7 @@ mod program;
 mod refusals;
 mod search;
 mod signals;
+mod sniffer;
 mod surroundings;
 mod sweeps;
 mod wav;

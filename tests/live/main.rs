@@ -3,6 +3,7 @@
 
 mod calibration;
 mod flowgraphs;
+mod mac;
 #[path = "../cli/program.rs"]
 mod program;
 mod rig;

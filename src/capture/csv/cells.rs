@@ -31,18 +31,18 @@ impl Separator {
 fn prefix(text: &str) -> Option<f64> {
     Some(match text.to_lowercase().as_str() {
         "" => 1.0,
-        "k" | "kilo" => 1e3,
-        "m" | "milli" => 1e-3,
+        "k" | "kilo" | "к" => 1e3,
+        "m" | "milli" | "м" => 1e-3,
         // A mu that an encoding could not hold has become a question mark.
-        "u" | "µ" | "μ" | "micro" | "?" | "\u{fffd}" | "âµ" => 1e-6,
-        "n" | "nano" => 1e-9,
+        "u" | "µ" | "μ" | "micro" | "мк" | "?" | "\u{fffd}" | "âµ" => 1e-6,
+        "n" | "nano" | "н" => 1e-9,
         "p" | "pico" => 1e-12,
         _ => return None,
     })
 }
 
-pub const SECONDS: &[&str] = &["seconds", "second", "secs", "sec", "s"];
-pub const VOLTS: &[&str] = &["volts", "volt", "v"];
+pub const SECONDS: &[&str] = &["seconds", "second", "secs", "sec", "s", "с"];
+pub const VOLTS: &[&str] = &["volts", "volt", "v", "в"];
 
 /// The factor of `word`, if it is one of `units` with or without a prefix.
 pub fn unit(word: &str, units: &[&str]) -> Option<f64> {
@@ -50,12 +50,22 @@ pub fn unit(word: &str, units: &[&str]) -> Option<f64> {
     units.iter().find_map(|unit| prefix(word.strip_suffix(unit)?))
 }
 
+/// The seconds in `10:15:00.000002`, with or without a date before it and a zone behind.
+fn time_of_day(cell: &str) -> Option<f64> {
+    let (before, rest) = cell.split_once(':')?;
+    let (minutes, rest) = rest.split_once(':')?;
+    let seconds =
+        rest.split(['Z', 'z', '+', '-']).next().filter(|seconds| seconds.contains(['.', ',']))?.replace(',', ".");
+    let hours = before.rsplit([' ', 'T', 't']).next()?;
+    Some(3600.0 * hours.parse::<f64>().ok()? + 60.0 * minutes.parse::<f64>().ok()? + seconds.parse::<f64>().ok()?)
+}
+
 /// A number with either decimal mark, and perhaps a unit. Out of range is infinite.
 pub fn number(cell: &str) -> Option<f64> {
     if cell.is_empty() {
         return None;
     }
-    cell.parse().ok().or_else(|| {
+    cell.parse().ok().or_else(|| time_of_day(cell)).or_else(|| {
         let mut text = cell.replace(['\u{2212}', '\u{2013}'], "-").replace('∞', "inf");
         text.retain(|character| !character.is_whitespace() && !"'\u{2019}".contains(character));
         // Where both marks appear, the first groups the thousands.
@@ -82,6 +92,7 @@ mod tests {
         {
             assert!((number(cell).unwrap() + 1234.5).abs() < 1e-9, "{cell}");
         }
+        assert_eq!(number("2026-01-05T01:02:03.5+00:00"), Some(3723.5));
         assert_eq!((number("-∞"), number("Infinity")), (Some(f64::NEG_INFINITY), Some(f64::INFINITY)));
         for cell in ["", "CH1", "x-axis", "12:00:01", "2026-01-05", "1.2.3", "Volt", "s", "5 points"] {
             assert_eq!(number(cell), None, "{cell}");

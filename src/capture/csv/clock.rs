@@ -8,6 +8,10 @@ pub struct Fit {
     count: f64,
     /// Times count from the first, so that the sums keep their digits.
     first: Option<f64>,
+    /// The last time, and the sizes of the two steps before it.
+    last: Option<(f64, [f64; 2])>,
+    /// Gaps in the rows, and new sweeps.
+    pub jumps: u64,
     mean_row: f64,
     mean_time: f64,
     row_squares: f64,
@@ -19,6 +23,16 @@ impl Fit {
     pub fn add(&mut self, time_s: Option<f64>) {
         self.rows += 1.0;
         let Some(time_s) = time_s.filter(|time_s| time_s.is_finite()) else { return };
+        let (last_s, [earlier, later]) = self.last.unwrap_or((time_s, [0.0; 2]));
+        let step_s = time_s - last_s;
+        self.last = Some((time_s, [later, step_s.abs()]));
+        // Times with few digits jump too, but only after standing still.
+        if let Some(first) =
+            self.first.as_mut().filter(|_| earlier.min(later) > 0.0 && step_s.abs() > 2.5 * earlier.max(later))
+        {
+            *first += step_s - self.products / self.row_squares;
+            self.jumps += 1;
+        }
         let (row, time) = (self.rows - self.mean_row, time_s - *self.first.get_or_insert(time_s) - self.mean_time);
         let share = self.count / (self.count + 1.0);
         // The residue grows by the new point's miss, which avoids a difference of two large sums.
@@ -42,7 +56,7 @@ impl Fit {
         (self.residue / self.count).sqrt() / (self.step_s() * self.rows)
     }
 
-    /// Rounding to two digits scatters less than this; a second sweep or a long gap, more.
+    /// Rounding to two digits scatters less than this; a column that is no clock, more.
     pub fn is_uneven(&self) -> bool {
         self.scatter() > 0.03
     }

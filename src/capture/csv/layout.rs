@@ -3,7 +3,10 @@
 use super::cells::{SECONDS, Separator, VOLTS, number, unit};
 use crate::capture::Fault;
 
-/// The rows' form is read from this many of the last lines.
+/// Before this line, a run of rows that words follow is still a part of the header.
+const MAX_HEADER_LINES: usize = 200;
+
+/// The rows' form is read from this many lines.
 const SAMPLE_LINES: usize = 400;
 
 /// The rows begin where this many come in a run. A header may have a line or two of numbers.
@@ -33,18 +36,42 @@ pub struct Layout {
 
 impl Layout {
     pub fn detect(lines: &[String]) -> Result<Self, Fault> {
-        let has_content = |line: &&str| line.contains(char::is_alphanumeric);
-        let sample: Vec<&str> = lines.iter().rev().map(String::as_str).filter(has_content).take(SAMPLE_LINES).collect();
-        let (separator, columns) = dialect(&sample).ok_or_else(no_rows)?;
+        let filled: Vec<(usize, &str)> = lines
+            .iter()
+            .map(String::as_str)
+            .enumerate()
+            .filter(|line| line.1.contains(char::is_alphanumeric))
+            .collect();
+        // From the end, so that a header has little share in it.
+        let sample =
+            filled.iter().rev().take(filled.len() * 9 / 10).step_by(filled.len().div_ceil(SAMPLE_LINES).max(1));
+        let sample: Vec<&str> = sample.map(|line| line.1).collect();
+        let is_heading =
+            |line: &&str| line.chars().filter(|letter| letter.is_alphabetic() && !"eE".contains(*letter)).count() > 1;
+        let heading = filled.iter().take(MAX_HEADER_LINES.min(filled.len() / 2)).map(|line| line.1).rfind(is_heading);
+        let (separator, columns) = dialect(&sample, heading).ok_or_else(no_rows)?;
         let width = columns.last().map_or(0, |last| last + 1);
-        let parse =
-            |line: &String| separator.split(line).map(number).chain(std::iter::repeat(None)).take(width).collect();
-        let table: Vec<(usize, Vec<Option<f64>>)> =
-            lines.iter().map(parse).enumerate().filter(|(index, _)| has_content(&&*lines[*index])).collect();
-        let is_row = |(_, cells): &(usize, Vec<Option<f64>>)| columns.iter().all(|&column| cells[column].is_some());
-        let first = table.windows(RUN).position(|run| run.iter().all(is_row)).ok_or_else(no_rows)?;
-        // Pandas names its columns 0, 1, 2.
+        // A row may have empty cells, but no words where numbers belong.
+        let parse = |&(index, line): &(usize, &str)| {
+            let cells: Vec<&str> = separator.split(line).chain(std::iter::repeat("")).take(width).collect();
+            let numbers: Vec<Option<f64>> = cells.iter().map(|cell| number(cell)).collect();
+            let has_words =
+                columns.iter().any(|&column| numbers[column].is_none() && cells[column].contains(char::is_alphabetic));
+            (index, numbers, has_words)
+        };
+        let table: Vec<(usize, Vec<Option<f64>>, bool)> = filled.iter().map(parse).collect();
+        let is_row = |(_, cells, has_words): &(usize, Vec<Option<f64>>, bool)| {
+            !has_words && columns.iter().any(|&column| cells[column].is_some())
+        };
+        let mut runs = (0..table.len().saturating_sub(RUN - 1)).filter(|&start| {
+            (start == 0 || !is_row(&table[start - 1])) && table[start..start + RUN].iter().all(is_row)
+        });
+        // A header may hold a small table of its own.
+        let earliest = runs.next().ok_or_else(no_rows)?;
+        let first = runs.take_while(|&start| start < MAX_HEADER_LINES).last().unwrap_or(earliest);
+        // Pandas names its columns 0, 1, 2, and gives its index no name.
         let is_numbering = |cells: &[Option<f64>]| {
+            let cells = cells.strip_prefix(&[None]).unwrap_or(cells);
             cells.len() > 1 && (0..).zip(cells).all(|(place, cell)| *cell == Some(f64::from(place)))
         };
         let first = first + usize::from(is_numbering(&table[first].1));
@@ -61,7 +88,8 @@ impl Layout {
             width,
             counters: Vec::new(),
         };
-        let (mut names, mut constants) = (Vec::new(), Vec::new());
+        // A column that steps by 1 is an index, unless it has a unit of time and no other column is the time.
+        let (mut names, mut constants, mut whole_steps) = (Vec::new(), Vec::new(), None);
         for &column in &columns {
             let values: Vec<f64> = rows.iter().filter(|row| is_row(row)).filter_map(|row| row.1[column]).collect();
             let words = labels(column);
@@ -73,8 +101,11 @@ impl Layout {
             if columns.len() > 1 && is_monotonic && steps >= RUN - 1
                 || is_named_time && (is_monotonic || layout.time.is_none() && column == columns[0] && columns.len() > 1)
             {
-                let is_index = !is_named_time && values.windows(2).all(|pair| (pair[1] - pair[0]).abs() == 1.0);
-                layout.time = layout.time.or((!is_index).then(|| (column, find_unit(SECONDS).unwrap_or(1.0))));
+                let time = Some((column, find_unit(SECONDS).unwrap_or(1.0)));
+                match values.windows(2).all(|pair| (pair[1] - pair[0]).abs() == 1.0) {
+                    true => whole_steps = whole_steps.or(time.filter(|_| find_unit(SECONDS).is_some())),
+                    false => layout.time = layout.time.or(time),
+                }
                 layout.counters.push(column);
             } else {
                 constants.extend(
@@ -85,6 +116,7 @@ impl Layout {
                 names.push(words);
             }
         }
+        layout.time = layout.time.or(whole_steps);
         layout.values.retain(|(column, _)| !constants.contains(column));
         let is_named =
             |index: usize, choices: &[&str]| names[index].iter().any(|word| choices.contains(&word.as_str()));
@@ -114,7 +146,7 @@ fn no_rows() -> Fault {
 }
 
 /// The separator, and the columns that hold numbers. A comma comes last, as it may be the decimal mark.
-fn dialect(sample: &[&str]) -> Option<(Separator, Vec<usize>)> {
+fn dialect(sample: &[&str], heading: Option<&str>) -> Option<(Separator, Vec<usize>)> {
     let is_most = |count: usize| 2 * count > sample.len();
     let numeric = |separator: Separator| {
         let mut counts = Vec::new();
@@ -122,8 +154,8 @@ fn dialect(sample: &[&str]) -> Option<(Separator, Vec<usize>)> {
             counts.resize(counts.len().max(column + 1), 0);
             counts[column] += usize::from(number(cell).is_some());
         }
-        let columns: Vec<usize> = (0..counts.len()).filter(|&column| is_most(counts[column])).collect();
-        (!columns.is_empty()).then_some((separator, columns))
+        let columns: Vec<usize> = (0..counts.len()).filter(|&column| 8 * counts[column] > sample.len()).collect();
+        counts.into_iter().any(is_most).then_some((separator, columns))
     };
     let splits =
         |separator: &Separator| is_most(sample.iter().filter(|line| separator.split(line).nth(1).is_some()).count());
@@ -137,7 +169,24 @@ fn dialect(sample: &[&str]) -> Option<(Separator, Vec<usize>)> {
                 || pair[1].contains([' ', '\t']) && pair[1].ends_with(|last: char| last.is_ascii_digit())
         }),
     };
-    let comma_separates = !sample.iter().take(sample.len() / 2).any(is_decimal);
+    let cells_in = |line: &str| comma.split(line).filter(|cell| !cell.is_empty()).count();
+    let is_one_number = |line: &&str| {
+        !line.contains(['.', ' ']) && cells_in(line) == 2 && number(line).is_some() && !line.contains(",-")
+    };
+    let whole_parts: Vec<f64> = sample.iter().filter_map(|line| number(comma.split(line).next()?)).collect();
+    let comma_separates = match (heading, sample.get(sample.len() / 2)) {
+        (Some(heading), Some(row))
+            if cells_in(heading) == cells_in(row) && comma.split(heading).all(|cell| number(cell).is_none()) =>
+        {
+            true
+        }
+        (Some(heading), _)
+            if cells_in(heading) == 1 && sample.iter().all(is_one_number) && !whole_parts.iter().rev().is_sorted() =>
+        {
+            false
+        }
+        _ => 100 * sample.iter().copied().filter(is_decimal).count() <= 2 * sample.len(),
+    };
     let is_comma_at_tab = sample.iter().take(RUN).any(|line| line.contains(",\t"));
     let candidates = [Separator::One(';'), Separator::One('|'), Separator::One('\t'), comma, Separator::Blanks];
     let is_possible = |separator: &Separator| match separator {

@@ -16,6 +16,7 @@ use self::lines::Lines;
 use self::settings::Stated;
 use super::description::{Container, Description, Hints, Single, Told};
 use super::encoding::Encoding;
+use super::name::Name;
 use super::source::Source;
 use super::{Fault, Notes};
 
@@ -28,8 +29,8 @@ const PIPE_FIT_BYTES: usize = 16 << 20;
 /// A rate that is known this well needs no further look: the receiver copes with a hundred times more.
 const GOOD_ENOUGH: f64 = 1e-6;
 
-/// No recorder is slower.
-const SLOWEST_HZ: f64 = 8e3;
+/// A lower rate is likelier to be a column of milliseconds than a capture.
+const SLOWEST_HZ: f64 = 40e3;
 
 pub fn open(mut source: Source, path: &Path, hints: &Hints, notes: &mut Notes) -> Result<Box<dyn Container>, Fault> {
     let layout = Layout::detect(&opening(&mut source, OPENING_BYTES)?.all()?)?;
@@ -65,14 +66,11 @@ fn rows_of(mut lines: Lines, layout: &Layout) -> io::Result<Lines> {
     (0..layout.header_lines).try_for_each(|_| lines.next_line().map(drop)).map(|()| lines)
 }
 
-/// The header's rate, unless the time column agrees with it and has more digits.
+/// The header's rate, unless the time column has more digits or says something else.
 fn rate(source: &mut Source, layout: &Layout, path: &Path, notes: &mut Notes) -> Result<Option<Told>, Fault> {
     let stated = settings::rate(layout).or_else(|| settings::companion_rate(path));
     let from_header = stated.and_then(|Stated { hz, by, .. }| Told::new(Some(hz), by));
-    let Some((column, unit_s)) = layout.time.filter(|_| stated.is_none_or(|stated| stated.precision > GOOD_ENOUGH))
-    else {
-        return Ok(from_header);
-    };
+    let Some((column, unit_s)) = layout.time else { return Ok(from_header) };
     let fit_to = |lines| -> io::Result<Fit> {
         let (mut lines, mut fit, mut cells) = (rows_of(lines, layout)?, Fit::default(), Vec::new());
         while let Some(line) = lines.next_line()? {
@@ -83,28 +81,38 @@ fn rate(source: &mut Source, layout: &Layout, path: &Path, notes: &mut Notes) ->
         Ok(fit)
     };
     let mut fit = fit_to(opening(source, OPENING_BYTES)?)?;
-    if !fit.rate().is_some_and(|(_, precision)| precision < GOOD_ENOUGH) {
+    let is_known = |precision: f64| precision.min(stated.map_or(1.0, |stated| stated.precision)) < GOOD_ENOUGH;
+    if !is_known(fit.rate().map_or(1.0, |(_, precision)| precision)) {
         fit = fit_to(source.fork(u64::MAX).map_or_else(|| opening(source, PIPE_FIT_BYTES), Lines::new)?)?;
     }
+    if fit.jumps > 0 {
+        notes.add("its time column jumps; the rows are played with no gap, so later times are shifted");
+    }
     let Some((hz, precision)) = fit.rate() else { return Ok(from_header) };
-    let from_times = Told::new(Some(hz), "the time column");
-    Ok(match stated {
-        None if unit_s == 1.0 && hz < SLOWEST_HZ && !fit.is_uneven() => {
-            return Err(Fault::Unclear(format!(
+    let (from_times, unclear) = (Told::new(Some(hz), "the time column"), |message| Err(Fault::Unclear(message)));
+    let Some(stated) = stated else {
+        return match (fit.is_uneven(), unit_s == 1.0 && hz < SLOWEST_HZ) {
+            (false, false) => Ok(from_times),
+            _ if Name::parse(path).rate_hz.is_some() => Ok(None),
+            (true, _) => unclear("its time column does not advance in even steps: give --rate".into()),
+            _ => unclear(format!(
                 "its time column, read as seconds, gives only {hz} Hz: if it has another unit, give --rate"
-            )));
-        }
-        None if fit.is_uneven() => {
-            return Err(Fault::Unclear(
-                "its time column does not advance in even steps: give --rate, or export it in one piece".into(),
+            )),
+        };
+    };
+    // A factor of a thousand is a unit that the column does not name.
+    let ratio = hz / stated.hz / 1e3_f64.powf(((hz / stated.hz).log10() / 3.0).round());
+    let (error, is_same_unit) = ((ratio - 1.0).abs(), (0.5..2.0).contains(&(hz / stated.hz)));
+    Ok(if fit.is_uneven() || error <= precision || error < 0.01 && !is_same_unit {
+        from_header
+    } else {
+        if error > stated.precision + precision {
+            notes.add(format!(
+                "its header says {} Hz, unlike its time column: give --rate if the header is right",
+                stated.hz
             ));
         }
-        Some(stated) if (hz / stated.hz - 1.0).abs() > stated.precision.min(0.2) + precision + 1e-3 => {
-            notes.add(format!("its time column would give {hz} Hz: give --rate if that is right"));
-            from_header
-        }
-        Some(stated) if (hz / stated.hz - 1.0).abs() <= precision => from_header,
-        _ => from_times,
+        from_times
     })
 }
 

@@ -8,8 +8,7 @@ use super::cells::{SECONDS, Separator, number, unit};
 use super::layout::Layout;
 use crate::capture::text::read_text;
 
-const INTERVAL_KEYS: &str =
-    r"sampl\w*\W?(?:interval|period)|x?\W?inc(?:rement)?|t\W?inc|delta\W?t|dt|time\W?(?:interval|step)|h?resolution";
+const INTERVAL_KEYS: &str = r"sampl\w*\W?(?:interval|period)|x?\W?inc(?:rement)?|t\W?inc|delta\W?[tx]|x\W?delta|dt|time\W?(?:interval|step)|h?resolution";
 const RATE_KEYS: &str = r"sampl\w*\W?(?:rate|frequency)|fs|abtastrate";
 const CENTRE_KEYS: &str = r"cent(?:er|re)\W?freq(?:uency)?";
 
@@ -77,8 +76,16 @@ fn find(layout: &Layout, keys: &str) -> Vec<Value> {
         digits: fields["digits"].into(),
         unit: key_unit.filter(|_| fields["unit"].is_empty()).map_or(&fields["unit"], |unit| unit.as_str()).into(),
     };
-    let lines: Vec<String> =
-        layout.settings.iter().map(|line| line.to_lowercase().replace(['\u{a0}', '_'], " ")).collect();
+    // As in "500,000" between quotes, and 500 000.
+    let grouped = pattern(r#""\d{1,3}(?:,\d{3})+\b|\b\d{1,3}(?: \d{3})+\b"#.into());
+    let ungroup = |line: &str| {
+        grouped.replace_all(line, |fields: &regex_lite::Captures| fields[0].replace([',', ' '], "")).into_owned()
+    };
+    let lines: Vec<String> = layout
+        .settings
+        .iter()
+        .map(|line| ungroup(&line.to_lowercase().replace(['\u{a0}', '\u{202f}', '_'], " ")))
+        .collect();
     let mut values = Vec::new();
     for (index, line) in lines.iter().enumerate().filter(|(_, line)| line.contains(char::is_alphabetic)) {
         values.extend(behind.captures_iter(line).map(|fields| {

@@ -49,6 +49,9 @@ pub struct LineOptions {
     /// The paths of the top-down multipath model
     #[arg(long, value_name = "METRES:GAIN", value_delimiter = ',', value_parser = |text: &str| pair(text).map(|[metres, gain]| Path::through_cable(metres, gain)))]
     paths: Vec<Path>,
+    /// Frequencies that lose 30 dB, such as 50k:70k
+    #[arg(long, value_name = "HZ:HZ", value_delimiter = ',', value_parser = |text: &str| numbers(text).map(|[low, high]| [low.min(high), low.max(high)]))]
+    notch: Vec<[f64; 2]>,
     /// The response of the path that this calibration profile measured
     #[arg(long, value_name = "FILE")]
     response: Option<PathBuf>,
@@ -132,6 +135,7 @@ impl LineOptions {
             carrier_offset_hz: self.carrier_offset,
             delay: self.delay as usize,
             taps: self.taps.iter().map(|&tap| tap as f32).collect(),
+            notches_hz: self.notch.clone(),
             mains_hz: self.mains,
             bursts: [&self.bursts[..], &self.impulses].concat(),
             tones: self.tone.clone(),
@@ -205,13 +209,20 @@ impl FixedLineOptions {
 
     /// For real samples at `rate_hz`.
     pub fn line(&self, band: Band, rate_hz: f64) -> Result<Line, Failure> {
-        let spec = self.line.spec(band, rate_hz)?;
+        self.start(self.line.spec(band, rate_hz)?, band, rate_hz)
+    }
+
+    pub fn line_without_notches(&self, band: Band, rate_hz: f64) -> Result<Line, Failure> {
+        self.start(LineSpec { notches_hz: Vec::new(), ..self.line.spec(band, rate_hz)? }, band, rate_hz)
+    }
+
+    fn start(&self, spec: LineSpec, band: Band, rate_hz: f64) -> Result<Line, Failure> {
         if self.snr.is_none()
             && (spec.background != Background::White || self.line.noise.is_some() || !spec.bursts.is_empty())
         {
             return Err("noise and bursts need a level: give --snr".into());
         }
-        if spec.background != Background::White || !spec.paths.is_empty() || !spec.measured.is_empty() {
+        if spec.background != Background::White || spec.has_response() {
             Signal::real(rate_hz).check_covers(&PhyConfig::new(band).occupied_hz())?;
         }
         Ok(LineModel::new(&spec, band, rate_hz)?.start(self.snr, line::random(&[self.seed])))

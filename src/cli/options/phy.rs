@@ -87,7 +87,7 @@ impl PhyOptions {
     }
 }
 
-#[derive(Args)]
+#[derive(Args, Default)]
 pub struct ProfileOption {
     /// A profile of the path, from `g3plc calibrate`
     #[arg(long, value_name = "FILE")]

@@ -60,11 +60,14 @@ impl Wire {
         Ok(Self { listener, path: path.to_owned(), rate_hz, clients: Vec::new(), now: 0 })
     }
 
-    /// Runs for `duration_s`, or until `stop`. `report` hears of each change in the number of clients.
-    pub fn run(&mut self, mut line: Line, period_s: f64, duration_s: f64, stop: &Stop, mut report: impl FnMut(usize)) {
+    /// Is each of `lines` up to its time in seconds, or until `stop`. `report` hears of each change
+    /// in the number of clients.
+    pub fn run(&mut self, mut lines: Vec<(Line, f64)>, period_s: f64, stop: &Stop, mut report: impl FnMut(usize)) {
         let period = ((period_s * self.rate_hz) as usize).clamp(1, MAX_SAMPLES);
         let (start, mut sum, mut heard, mut plugged) = (Instant::now(), vec![0.0; period], Vec::new(), 0);
-        while !stop.is_requested() && (self.now as f64) < duration_s * self.rate_hz {
+        while !stop.is_requested()
+            && let Some((line, _)) = lines.iter_mut().find(|line| (self.now as f64) < line.1 * self.rate_hz)
+        {
             let due = start + Duration::from_secs_f64((self.now + period as u64) as f64 / self.rate_hz);
             thread::sleep(due.saturating_duration_since(Instant::now()));
             self.admit();

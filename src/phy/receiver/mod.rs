@@ -35,7 +35,7 @@ use std::str::FromStr;
 pub(crate) use self::decoder::count_wrong_copies;
 pub use self::event::{Rejection, RxEvent, RxFrame};
 use self::stream::{Stream, Streaming};
-use super::{PhyConfig, PhyError};
+use super::{Header, PhyConfig, PhyError};
 use crate::dsp::lanes::{Isa, Job, with_best_isa};
 
 /// How hard a receiver tries.
@@ -131,6 +131,11 @@ impl Receiver {
     /// of their starts. A sample that is not a number, or beyond 1e15, counts as zero.
     pub fn push(&mut self, samples: &[f32]) -> Vec<RxEvent> {
         self.0.push(samples)
+    }
+
+    /// The start of a frame that has begun and not yet ended, and its header once that has been read.
+    pub(crate) fn arriving(&self) -> Option<(f64, Option<Header>)> {
+        self.0.arriving()
     }
 
     /// Ends the stream, and returns the frames that were still under way. The next samples begin a

@@ -21,6 +21,7 @@ pub trait Streaming: Send + Sync {
     fn push(&mut self, samples: &[f32]) -> Vec<RxEvent>;
     fn finish(&mut self) -> Vec<RxEvent>;
     fn limit_passes(&mut self, limit: usize);
+    fn arriving(&self) -> Option<(f64, Option<Header>)>;
 }
 
 /// What the receiver waits for.
@@ -71,6 +72,15 @@ impl<I: Isa> Streaming for Stream<I> {
 
     fn limit_passes(&mut self, limit: usize) {
         self.reader.max_passes = self.depth.max_passes().min(limit);
+    }
+
+    fn arriving(&self) -> Option<(f64, Option<Header>)> {
+        let (preamble, header) = match &self.state {
+            State::Preamble => return None,
+            State::Header(preamble) => (preamble, None),
+            State::Payload(header, reception) => (&reception.preamble, Some(*header)),
+        };
+        Some((preamble.tuning.origin as f64 + preamble.strongest_path, header))
     }
 
     fn finish(&mut self) -> Vec<RxEvent> {

@@ -1,0 +1,68 @@
+//! pcapng, for Wireshark. Its link type is IEEE 802.15.4 with no FCS, as there is none for G3.
+
+use std::io::{self, Write};
+use std::time::Duration;
+
+use pcap_file::DataLink;
+use pcap_file::pcapng::PcapNgWriter;
+use pcap_file::pcapng::blocks::enhanced_packet::{EnhancedPacketBlock, EnhancedPacketOption};
+use pcap_file::pcapng::blocks::interface_description::{InterfaceDescriptionBlock, InterfaceDescriptionOption};
+use pcap_file::pcapng::blocks::opt_common::CommonOption;
+
+use super::atomic::AtomicFile;
+use super::{At, CaptureError, Location};
+
+pub struct PcapWriter {
+    location: Location,
+    /// It writes into memory, so that each packet goes out in one piece.
+    blocks: PcapNgWriter<Vec<u8>>,
+    output: Box<dyn Write>,
+    /// Until it has replaced its target.
+    unfinished: Option<AtomicFile>,
+}
+
+impl PcapWriter {
+    /// The file of a live input is in place from the start, and is whole after each packet. Any
+    /// other appears with [`Self::finish`].
+    pub fn create(location: &Location, is_live: bool) -> Result<Self, CaptureError> {
+        let mut unfinished =
+            if let Location::File(path) = location { Some(AtomicFile::create(path).at(location)?) } else { None };
+        let output: Box<dyn Write> = match &mut unfinished {
+            Some(file) => Box::new(file.file().try_clone().at(location)?),
+            None => Box::new(io::stdout()),
+        };
+        let mut blocks = PcapNgWriter::new(Vec::new()).map_err(io::Error::other).at(location)?;
+        let mut interface = InterfaceDescriptionBlock::new(DataLink::IEEE802_15_4_NOFCS, 0xFFFF);
+        interface.options.push(InterfaceDescriptionOption::IfName("g3plc".into()));
+        blocks.write_pcapng_block(interface).map_err(io::Error::other).at(location)?;
+        let mut writer = Self { location: location.clone(), blocks, output, unfinished };
+        writer.flush()?;
+        if is_live {
+            writer.finish()?;
+        }
+        Ok(writer)
+    }
+
+    /// `time` counts from 1970.
+    pub fn write(&mut self, time: Duration, frame: &[u8], comment: &str) -> Result<(), CaptureError> {
+        let options = vec![EnhancedPacketOption::Common(CommonOption::Comment(comment.into()))];
+        let packet = EnhancedPacketBlock {
+            interface_id: 0,
+            timestamp: time,
+            original_len: frame.len() as u32,
+            data: frame.into(),
+            options,
+        };
+        self.blocks.write_pcapng_block(packet).map_err(io::Error::other).at(&self.location)?;
+        self.flush()
+    }
+
+    fn flush(&mut self) -> Result<(), CaptureError> {
+        let bytes = std::mem::take(self.blocks.get_mut());
+        self.output.write_all(&bytes).and_then(|()| self.output.flush()).at(&self.location)
+    }
+
+    pub fn finish(&mut self) -> Result<(), CaptureError> {
+        self.unfinished.take().map_or(Ok(()), AtomicFile::commit).at(&self.location)
+    }
+}

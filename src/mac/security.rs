@@ -1,0 +1,142 @@
+//! AES-CCM on whole frames, and the counters that keep a frame from being used twice.
+
+use std::collections::BTreeMap;
+use std::fmt;
+use std::ops::Range;
+
+use aes::Aes128;
+use ccm::aead::{Aead, KeyInit, Payload};
+use ccm::consts::{U4, U13};
+
+use super::frame::{Endpoint, MacFrame, MacHeader, Security};
+
+pub const MIC_BYTES: usize = 4;
+
+const SECURITY_LEVEL: u8 = 5;
+
+/// Forgetting a sender would let its frames be replayed, so beyond this many, new ones are refused.
+const MAX_SENDERS: usize = 4096;
+
+type Cipher = ccm::Ccm<Aes128, U4, U13>;
+
+/// A group master key.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub struct Key(pub [u8; 16]);
+
+impl fmt::Debug for Key {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.write_str("Key(secret)")
+    }
+}
+
+/// `None` unless the source has a short address.
+fn nonce(header: &MacHeader, counter: u32) -> Option<[u8; 13]> {
+    let source = header.source?;
+    let own = [source.pan.to_be_bytes(), source.short()?.to_be_bytes()].concat();
+    [&own[..], &own, &counter.to_be_bytes(), &[SECURITY_LEVEL]].concat().try_into().ok()
+}
+
+impl Key {
+    /// 32 hex digits, with or without `0x`, blanks, colons or hyphens.
+    pub fn parse(text: &str) -> Option<Self> {
+        let digits = text
+            .to_lowercase()
+            .replace("0x", "")
+            .replace(|mark: char| mark.is_whitespace() || ":-\"'".contains(mark), "");
+        hex::decode(digits).ok()?.try_into().ok().map(Self)
+    }
+
+    pub fn seal(&self, header: MacHeader, security: Security, msdu: &[u8]) -> Option<MacFrame> {
+        let header = MacHeader { is_secured: true, ..header };
+        let input = Payload { msg: msdu, aad: &header.emit(Some(security)) };
+        let payload = Cipher::new(&self.0.into()).encrypt(&nonce(&header, security.counter)?.into(), input).ok()?;
+        Some(MacFrame { header, security: Some(security), payload })
+    }
+
+    /// The MSDU, if the MIC is right.
+    pub fn open(&self, frame: &MacFrame) -> Option<Vec<u8>> {
+        let input = Payload { msg: &frame.payload, aad: &frame.header.emit(frame.security) };
+        Cipher::new(&self.0.into()).decrypt(&nonce(&frame.header, frame.security?.counter)?.into(), input).ok()
+    }
+}
+
+/// The two key slots.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub struct Keys {
+    pub slots: [Option<Key>; 2],
+    /// The slot to send with.
+    pub active: u8,
+}
+
+impl Keys {
+    pub fn get(&self, index: u8) -> Option<Key> {
+        *self.slots.get(usize::from(index))?
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.slots == [None; 2]
+    }
+}
+
+/// Why a secured frame was not accepted.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Refusal {
+    NoKey,
+    /// It was altered, or made with another key.
+    BadMic,
+    Replayed,
+}
+
+#[derive(Default)]
+pub struct Guard {
+    keys: Keys,
+    /// Those that may still be used.
+    counters: Range<u32>,
+    /// The last counter of each sender, for each slot.
+    seen: BTreeMap<(Endpoint, u8), u32>,
+}
+
+impl Guard {
+    pub fn is_secured(&self) -> bool {
+        !self.keys.is_empty()
+    }
+
+    /// What was seen under a key is forgotten only with that key.
+    pub fn set_keys(&mut self, keys: Keys) {
+        self.seen.retain(|&(_, index), _| keys.get(index) == self.keys.get(index));
+        self.keys = keys;
+    }
+
+    pub fn counters_left(&self) -> usize {
+        self.counters.len()
+    }
+
+    /// A range that follows the last one extends it. None leads back to a counter that was used.
+    pub fn allow_counters(&mut self, counters: Range<u32>) {
+        let start = if counters.start == self.counters.end {
+            self.counters.start
+        } else {
+            counters.start.max(self.counters.start)
+        };
+        self.counters = start..counters.end.max(start);
+    }
+
+    /// `None` with no active key, no counter left, or no short address.
+    pub fn seal(&mut self, header: MacHeader, msdu: &[u8]) -> Option<MacFrame> {
+        let key = self.keys.get(self.keys.active)?;
+        key.seal(header, Security { counter: self.counters.next()?, key_index: self.keys.active }, msdu)
+    }
+
+    pub fn open(&mut self, frame: &MacFrame) -> Result<Vec<u8>, Refusal> {
+        let (Some(Security { counter, key_index }), Some(source)) = (frame.security, frame.header.source) else {
+            return Err(Refusal::BadMic);
+        };
+        // The MIC comes first, so that a forged counter cannot lock a sender out.
+        let msdu = self.keys.get(key_index).ok_or(Refusal::NoKey)?.open(frame).ok_or(Refusal::BadMic)?;
+        if self.seen.get(&(source, key_index)).map_or(self.seen.len() >= MAX_SENDERS, |&last| counter <= last) {
+            return Err(Refusal::Replayed);
+        }
+        self.seen.insert((source, key_index), counter);
+        Ok(msdu)
+    }
+}

@@ -1,0 +1,138 @@
+//! The folder in which a node keeps what must outlive it. One process has it at a time.
+//!
+//! ```text
+//! lock           empty; the lock goes with the process, however that ends
+//! counter.toml   the first frame counter that nobody has been allowed to use
+//! keys.toml      the group keys
+//! ```
+
+use std::fs::{DirBuilder, File, TryLockError};
+use std::ops::Range;
+use std::path::{Path, PathBuf};
+
+use serde::{Deserialize, Serialize};
+
+use crate::capture::text::parse_versioned_toml;
+use crate::capture::{At, CaptureError, Fault, write_private};
+use crate::mac::{Key, Keys};
+
+const VERSION: u32 = 1;
+
+/// Counters are stored as used this many at a time, before any of them is. A kill wastes the rest,
+/// and there are enough for four million kills.
+pub const LEASE: u32 = 1024;
+
+#[derive(Serialize, Deserialize)]
+struct CounterFile {
+    version: u32,
+    next: u32,
+}
+
+#[derive(Serialize, Deserialize)]
+struct KeyFile {
+    version: u32,
+    active: u8,
+    /// Hex; empty for a slot with no key.
+    slots: [String; 2],
+}
+
+pub struct StateFolder {
+    path: PathBuf,
+    next_counter: u32,
+    _lock: File,
+}
+
+impl StateFolder {
+    /// Makes the folder if there is none.
+    pub fn open(path: &Path) -> Result<Self, CaptureError> {
+        let mut builder = DirBuilder::new();
+        #[cfg(unix)]
+        std::os::unix::fs::DirBuilderExt::mode(&mut builder, 0o700);
+        builder.recursive(true).create(path).at(path)?;
+        let lock = File::options().create(true).append(true).open(path.join("lock")).at(path)?;
+        match lock.try_lock() {
+            Err(TryLockError::WouldBlock) => Err(Fault::Unclear("another process is using this state folder".into())),
+            result => result.map_err(|error| Fault::Io(error.into())),
+        }
+        .at(path)?;
+        let mut state = Self { path: path.to_owned(), next_counter: 0, _lock: lock };
+        let counter = path.join("counter.toml");
+        if counter.try_exists().at(path)? {
+            state.next_counter =
+                parse_versioned_toml::<CounterFile>(&counter, "frame counter", VERSION).at(&*counter)?.next;
+        } else if path.join("keys.toml").exists() {
+            let advice = "it is missing, so old counters would be used again: take a new folder and a new key";
+            return Err(Fault::Unclear(advice.into())).at(&*counter);
+        } else {
+            state.store("counter.toml", &CounterFile { version: VERSION, next: 0 })?;
+        }
+        Ok(state)
+    }
+
+    /// Counters that no process has had, and none will get again.
+    pub fn lease_counters(&mut self) -> Result<Range<u32>, CaptureError> {
+        let used_up = Fault::Unclear("its frame counters are used up: take a new folder and a new key".into());
+        let next = self.next_counter.checked_add(LEASE).ok_or(used_up).at(&*self.path)?;
+        self.store("counter.toml", &CounterFile { version: VERSION, next })?;
+        Ok(std::mem::replace(&mut self.next_counter, next)..next)
+    }
+
+    pub fn keys(&self) -> Result<Keys, CaptureError> {
+        let path = self.path.join("keys.toml");
+        if !path.try_exists().at(&*path)? {
+            return Ok(Keys::default());
+        }
+        // The parser's own message may quote a key.
+        let damaged =
+            || Fault::Malformed(format!("it is damaged, or newer than version {VERSION}: give the key again"));
+        let file = parse_versioned_toml::<KeyFile>(&path, "keys", VERSION);
+        let KeyFile { active, slots, .. } =
+            file.map_err(|fault| if matches!(fault, Fault::Io(_)) { fault } else { damaged() }).at(&*path)?;
+        let parse =
+            |text: &String| if text.is_empty() { Ok(None) } else { Key::parse(text).map(Some).ok_or_else(damaged) };
+        Ok(Keys { slots: [parse(&slots[0]).at(&*path)?, parse(&slots[1]).at(&*path)?], active })
+    }
+
+    pub fn store_keys(&self, keys: &Keys) -> Result<(), CaptureError> {
+        let slots = keys.slots.map(|slot| slot.map(|key| hex::encode(key.0)).unwrap_or_default());
+        self.store("keys.toml", &KeyFile { version: VERSION, active: keys.active, slots })
+    }
+
+    fn store(&self, name: &str, contents: &impl Serialize) -> Result<(), CaptureError> {
+        let text = toml::to_string(contents).map_err(std::io::Error::other).at(&*self.path)?;
+        write_private(&self.path.join(name), text.as_bytes())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::fs;
+
+    use super::*;
+
+    #[test]
+    fn a_folder_of_version_1_goes_on_where_it_was() {
+        let folder = tempfile::tempdir().unwrap();
+        fs::write(folder.path().join("counter.toml"), include_str!("../tests/formats/state-1/counter.toml")).unwrap();
+        fs::write(folder.path().join("keys.toml"), include_str!("../tests/formats/state-1/keys.toml")).unwrap();
+        let mut state = StateFolder::open(folder.path()).unwrap();
+        assert_eq!(state.keys().unwrap(), Keys { slots: [None, Some(Key([0xAB; 16]))], active: 1 });
+        assert_eq!(state.lease_counters().unwrap(), 2048..3072);
+        drop(state);
+        assert_eq!(StateFolder::open(folder.path()).unwrap().lease_counters().unwrap(), 3072..4096);
+    }
+
+    #[test]
+    fn a_counter_that_is_lost_damaged_or_used_up_is_never_begun_again() {
+        for (contents, cause) in
+            [(None, "missing"), (Some(""), "version"), (Some("version = 1\nnext = 4294967000"), "used up")]
+        {
+            let folder = tempfile::tempdir().unwrap();
+            StateFolder::open(folder.path()).unwrap().store_keys(&Keys::default()).unwrap();
+            let path = folder.path().join("counter.toml");
+            contents.map_or_else(|| fs::remove_file(&path), |contents| fs::write(&path, contents)).unwrap();
+            let error = StateFolder::open(folder.path()).and_then(|mut state| state.lease_counters()).unwrap_err();
+            assert!(error.to_string().contains(cause), "{error}");
+        }
+    }
+}
