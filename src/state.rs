@@ -3,7 +3,8 @@
 //! ```text
 //! lock           empty; the lock goes with the process, however that ends
 //! counter.toml   the first frame counter that nobody has been allowed to use
-//! keys.toml      the group keys
+//! keys.toml      the group keys of a link test
+//! node.json      all else that a node remembers, its keys included
 //! ```
 
 use std::fs::{DirBuilder, File, TryLockError};
@@ -12,9 +13,10 @@ use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
 
-use crate::capture::text::parse_versioned_toml;
+use crate::capture::text::{parse_versioned_toml, read_text};
 use crate::capture::{At, CaptureError, Fault, write_private};
 use crate::mac::{Key, Keys};
+use crate::node::Stored;
 
 const VERSION: u32 = 1;
 
@@ -34,6 +36,13 @@ struct KeyFile {
     active: u8,
     /// Hex; empty for a slot with no key.
     slots: [String; 2],
+}
+
+#[derive(Serialize, Deserialize)]
+struct NodeFile<T> {
+    version: u32,
+    #[serde(flatten)]
+    node: T,
 }
 
 pub struct StateFolder {
@@ -60,13 +69,38 @@ impl StateFolder {
         if counter.try_exists().at(path)? {
             state.next_counter =
                 parse_versioned_toml::<CounterFile>(&counter, "frame counter", VERSION).at(&*counter)?.next;
-        } else if path.join("keys.toml").exists() {
+        } else if ["keys.toml", "node.json"].iter().any(|name| path.join(name).exists()) {
             let advice = "it is missing, so old counters would be used again: take a new folder and a new key";
             return Err(Fault::Unclear(advice.into())).at(&*counter);
         } else {
             state.store("counter.toml", &CounterFile { version: VERSION, next: 0 })?;
         }
         Ok(state)
+    }
+
+    /// No counter below `floor` is given out from now on.
+    pub fn skip_counters(&mut self, floor: u32) {
+        self.next_counter = self.next_counter.max(floor);
+    }
+
+    pub fn node(&self) -> Result<Option<Stored>, CaptureError> {
+        let path = self.path.join("node.json");
+        if !path.try_exists().at(&*path)? {
+            return Ok(None);
+        }
+        // The parser's own message may quote a key.
+        let file = serde_json::from_str::<NodeFile<Stored>>(&read_text(&path).at(&*path)?).ok();
+        let damaged = Fault::Malformed(format!("it is damaged, or newer than version {VERSION}"));
+        file.filter(|file| file.version == VERSION && file.node.is_sound())
+            .map(|file| Some(file.node))
+            .ok_or(damaged)
+            .at(&*path)
+    }
+
+    pub fn store_node(&self, node: &Stored) -> Result<(), CaptureError> {
+        let text =
+            serde_json::to_vec(&NodeFile { version: VERSION, node }).map_err(std::io::Error::other).at(&*self.path)?;
+        write_private(&self.path.join("node.json"), &text)
     }
 
     /// Counters that no process has had, and none will get again.
@@ -120,6 +154,19 @@ mod tests {
         assert_eq!(state.lease_counters().unwrap(), 2048..3072);
         drop(state);
         assert_eq!(StateFolder::open(folder.path()).unwrap().lease_counters().unwrap(), 3072..4096);
+    }
+
+    #[test]
+    fn nodes_of_version_1_open_whole() {
+        for text in
+            [include_str!("../tests/formats/node-1/node.json"), include_str!("../tests/formats/node-1/meter.json")]
+        {
+            let folder = tempfile::tempdir().unwrap();
+            let (state, path) = (StateFolder::open(folder.path()).unwrap(), folder.path().join("node.json"));
+            fs::write(&path, text).unwrap();
+            state.store_node(&state.node().unwrap().unwrap()).unwrap();
+            assert_eq!(fs::read_to_string(path).unwrap(), text);
+        }
     }
 
     #[test]

@@ -15,6 +15,7 @@ mod pcap;
 mod reader;
 mod recorder;
 mod sdriq;
+pub mod sheet;
 mod sigmf;
 mod sniff;
 mod source;

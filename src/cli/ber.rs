@@ -68,7 +68,7 @@ pub struct Arguments {
     #[arg(long, value_name = "FILE")]
     checkpoint: Option<PathBuf>,
     /// Do only this part of the sweep, and print JSON for `g3plc merge`; I counts from 0 or from 1
-    #[arg(long, value_name = "I/N", value_parser = shard, conflicts_with_all = ["find_fer", "csv", "plot"])]
+    #[arg(long, value_name = "I/N", value_parser = values::shard, conflicts_with_all = ["find_fer", "csv", "plot"])]
     shard: Option<Shard>,
     #[command(flatten)]
     phy: PhyOptions,
@@ -76,13 +76,6 @@ pub struct Arguments {
     line: LineOptions,
     #[command(flatten)]
     output: PointOptions,
-}
-
-fn shard(text: &str) -> Result<Shard, String> {
-    let (number, of) = text.split_once('/').ok_or("write I/N, such as 3/8")?;
-    let of = values::whole(1..=1_000_000)(of)?;
-    // 0 is the same shard as N, so that job arrays may count either way.
-    values::whole(0..=of)(number).map(|number| Shard { number: if number == 0 { of } else { number }, of })
 }
 
 impl Arguments {

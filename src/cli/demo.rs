@@ -8,7 +8,7 @@ use serde_json::json;
 
 use super::ber::Runner;
 use super::output::{harmless, print, print_json, rounded};
-use super::{Failure, Outcome, values};
+use super::{Failure, Outcome, demo_network, values};
 use crate::lab::ber::{Bench, Limit, Point};
 use crate::lab::demo::{BAND, NOTCH_HZ, RECORDING_RATE_HZ, Round, SNR_DB, play_round};
 use crate::line::{LineModel, LineSpec};
@@ -26,24 +26,27 @@ const TARGET_FER: f64 = 0.01;
 
 /// See the modem work, with no hardware and no file
 ///
-/// Sends frames over a simulated noisy line with a notch, adapts the tone map to it, and plots
-/// error rates against SNR.
+/// Adapts a link to a simulated line with a notch, and measures error rates. Then a coordinator and
+/// four meters join, find their routes and are read, on real waveforms.
 #[derive(Args)]
-#[command(after_help = "Example:\n  g3plc demo --plot ber.svg")]
+#[command(after_help = "Example:\n  g3plc demo --plot demo.svg")]
 pub struct Arguments {
-    /// Where to draw the error rates, as PNG or SVG
-    #[arg(long, value_name = "FILE", default_value = "g3plc-ber.png")]
+    /// Where to draw the network and the error rates, as PNG or SVG
+    #[arg(long, value_name = "FILE", default_value = "g3plc-demo.png")]
     plot: PathBuf,
     /// Fixes the data and the noise
     #[arg(long, default_value = "1", value_parser = values::whole(0..=u64::MAX))]
     seed: u64,
-    /// Print one JSON object for each batch of frames
+    /// Print one JSON object for each batch of frames, and for each event in the network
     #[arg(long)]
     json: bool,
+    #[command(flatten)]
+    network: demo_network::Options,
 }
 
 pub fn run(arguments: &Arguments, stop: &Stop) -> Result<Outcome, Failure> {
     picture::check_path(&arguments.plot)?;
+    arguments.network.check(&arguments.plot)?;
     let (config, all_tones) = (PhyConfig::new(BAND), ToneMap::full(BAND));
     let say = |text: &str| if arguments.json { Ok(()) } else { print(text) };
     let play = |step: &str, mode, tone_map| {
@@ -84,11 +87,14 @@ pub fn run(arguments: &Arguments, stop: &Stop) -> Result<Outcome, Failure> {
         }
     }
     let records = runner.finish()?;
-    if !stop.is_requested() {
-        figure(&records, "in white noise", Axis::Snr, false).save(&arguments.plot)?;
-        let frames: u64 = records.iter().map(|record| record.counts.frames).sum();
-        say(&format!("   {frames} frames, plotted in {}", harmless(arguments.plot.display())))?;
-    }
+    say(&format!("   {} frames", records.iter().map(|record| record.counts.frames).sum::<u64>()))?;
+
+    say("\n5. A street with a coordinator and four meters. The farm is too far away to hear it.")?;
+    let Some(network) = demo_network::run(&arguments.network, arguments.seed, arguments.json, stop)? else {
+        return Ok(Outcome::Done);
+    };
+    picture::save(&[network, figure(&records, "in white noise", Axis::Snr, false)], &arguments.plot)?;
+    say(&format!("\nLook at {}, and try:\n{}", harmless(arguments.plot.display()), arguments.network.advice()))?;
     Ok(Outcome::Done)
 }
 

@@ -239,6 +239,7 @@ fn page(inspection: &Inspection, replay: &Replay, search: &Search, findings: &[S
         findings: findings.iter().map(harmless).collect(),
         notes: replay.assumptions().iter().chain([&settings]).chain(&more).map(harmless).collect(),
         figures: figures::overview(inspection),
+        blocks: Vec::new(),
         columns: COLUMNS.map(String::from).into(),
         rows: inspection.frames().zip(1..).map(row).collect(),
     }

@@ -17,7 +17,7 @@ use crate::lab::live_link::LiveLink;
 use crate::lab::mactest::{Delivery, MIN_BYTES, MacTest, News, Peer, Plan};
 use crate::lab::session::Ends;
 use crate::line;
-use crate::mac::{Attributes, MAX_MSDU_BYTES, Mac, Priority, Station, Timing};
+use crate::mac::{Attributes, MAX_MSDU_BYTES, Mac, Priority, Station};
 use crate::phy::{Depth, Mode, PhyConfig};
 use crate::report::{bench, picture};
 use crate::state::LEASE;
@@ -85,20 +85,23 @@ pub fn run(options: &Options, shared: &Shared, stop: &Stop) -> Result<Outcome, F
     let Some(link) = LiveLink::measure(input, output, &mut transmitter, &mut random, stop)? else {
         return Ok(Outcome::FoundNothing);
     };
-    let timing = options.link.timing(config, &link.latency)?;
+    let timing = options.link.timing.choose(config, &link.latency)?;
     let attributes = Attributes {
         modes: shared.modes.to_vec(),
         tone_map_life_s: options.tone_map_life,
         beacon_window_s: BEACON_WINDOW_S,
-        attenuation_db: shared.profile.as_ref().map_or(0.0, |profile| -profile.gain_db.clamp(-60.0, 20.0) as f32),
+        attenuation_db: Profile::attenuation_db(shared.profile.as_ref()),
         ..options.link.attributes(&timing)
     };
-    announce(&link, &timing, &attributes, !keys.is_empty());
+    let security = if keys.is_empty() { "not secured" } else { "secured" };
+    note(format_args!("the MAC is up as {:04x} in PAN {:04x}, {security}", attributes.short_address, attributes.pan));
     let mut mac = Mac::new(link.now, config, timing, attributes, random);
     mac.set_keys(keys);
     mac.allow_counters(first_lease.unwrap_or_default());
-    let station =
-        Arc::new(Mutex::new(Station::new(link.now, mac, transmitter, shared.depth, options.link.follows_mains())));
+    let station = Arc::new(Mutex::new((
+        Station::new(link.now, transmitter, &timing, shared.depth, options.link.timing.zero_crossings),
+        mac,
+    )));
 
     let priority = if options.high_priority { Priority::High } else { Priority::Normal };
     let (mut test, mut deliveries) =
@@ -107,14 +110,14 @@ pub fn run(options: &Options, shared: &Shared, stop: &Stop) -> Result<Outcome, F
         // The disk is written while the station runs on.
         if let Some(state) = state
             .as_mut()
-            .filter(|_| !keys.is_empty() && station.with(|station| station.mac.counters_left()) < LEASE as usize / 2)
+            .filter(|_| !keys.is_empty() && station.with(|(_, mac)| mac.counters_left()) < LEASE as usize / 2)
         {
             let lease = state.lease_counters()?;
-            station.with(|station| station.mac.allow_counters(lease));
+            station.with(|(_, mac)| mac.allow_counters(lease));
         }
-        let (now, news, is_over) = station.with(|station| {
+        let (now, news, is_over) = station.with(|(station, mac)| {
             let now = station.now();
-            (now, test.attend(now, &mut station.mac), test.is_over(now, &station.mac))
+            (now, test.attend(now, mac), test.is_over(now, mac))
         });
         for news in news? {
             print_news(&news, timing.seconds(now), json)?;
@@ -123,28 +126,10 @@ pub fn run(options: &Options, shared: &Shared, stop: &Stop) -> Result<Outcome, F
         Ok::<_, Failure>(!is_over)
     })?;
     note_health(health.map(|health| health.counters()));
-    print_summary(&station.with(|station| summary(station, &test, &deliveries)), json)?;
+    print_summary(&station.with(|(station, mac)| summary(station, mac, &test, &deliveries)), json)?;
     shared.plot.map(|path| bench::mactest(config, &deliveries).save(path)).transpose()?;
     let has_worked = test.arrivals.received > 0 || deliveries.iter().any(|delivery| delivery.result.is_ok());
     Ok(if has_worked { Outcome::Done } else { Outcome::FoundNothing })
-}
-
-fn announce(link: &LiveLink, timing: &Timing, attributes: &Attributes, is_secured: bool) {
-    if !link.latency.has_echo {
-        note(
-            "we do not hear ourselves, so the latency lacks that of the converters: if no ACK comes, give all nodes a longer --latency",
-        );
-    }
-    let [own_ms, stretched_ms, slot_ms] =
-        [link.latency.turnaround, timing.turnaround, timing.slot].map(|samples| 1e3 * timing.seconds(samples));
-    note(match timing.is_stretched {
-        true => format!(
-            "timing is stretched for {stretched_ms:.0} ms, with slots of {slot_ms:.0} ms, as the device takes {own_ms:.0} ms to answer; only g3plc can follow that"
-        ),
-        false => format!("timing is standard: the device takes {own_ms:.1} ms to answer"),
-    });
-    let security = if is_secured { "secured" } else { "not secured" };
-    note(format_args!("the MAC is up as {:04x} in PAN {:04x}, {security}", attributes.short_address, attributes.pan));
 }
 
 fn print_news(news: &News, time_s: f64, json: bool) -> io::Result<()> {
@@ -190,8 +175,8 @@ fn print_news(news: &News, time_s: f64, json: bool) -> io::Result<()> {
     if json { print_json(&object) } else { print(format_args!("{time_s:8.2} s  {words}")) }
 }
 
-fn summary(station: &Station, test: &MacTest, deliveries: &[Delivery]) -> Value {
-    let (mac, delivered) = (&station.mac, deliveries.iter().filter(|delivery| delivery.result.is_ok()));
+fn summary(station: &Station, mac: &Mac, test: &MacTest, deliveries: &[Delivery]) -> Value {
+    let delivered = deliveries.iter().filter(|delivery| delivery.result.is_ok());
     let mut delays_s: Vec<f64> = delivered.clone().map(|delivery| rounded(delivery.delay_s, 4)).collect();
     delays_s.sort_by(f64::total_cmp);
     let span_s =

@@ -6,9 +6,9 @@ use clap::Args;
 
 use super::points::PointOptions;
 use super::{Failure, Outcome};
-use crate::lab::sweep;
+use crate::lab::{batch, sweep};
 
-/// Join the shards of a sweep
+/// Join the shards of a sweep or a study
 ///
 /// The counts are exactly those of the unsharded run. A shard that is missing, repeated, incomplete
 /// or from another sweep is refused.
@@ -17,7 +17,7 @@ use crate::lab::sweep;
   parallel 'g3plc ber --snr 0:0.5:3 --frames 10k --shard {}/8 > shard-{}.jsonl' ::: $(seq 8)
   g3plc merge shard-*.jsonl --plot ber.png")]
 pub struct Arguments {
-    /// What `g3plc ber --shard` printed
+    /// What ber, sim or study printed with --shard
     #[arg(required = true)]
     shards: Vec<PathBuf>,
     #[command(flatten)]
@@ -26,6 +26,9 @@ pub struct Arguments {
 
 pub fn run(arguments: &Arguments) -> Result<Outcome, Failure> {
     arguments.output.check(&arguments.shards)?;
+    if let Some(rows) = batch::merge(&arguments.shards)? {
+        return arguments.output.tables(&rows).map(|()| Outcome::Done);
+    }
     let records = sweep::merge(&arguments.shards)?;
     records.iter().enumerate().try_for_each(|(index, record)| arguments.output.print(record, index == 0, None))?;
     arguments.output.save(&records, "from merged shards")?;

@@ -1,28 +1,38 @@
 //! The `g3plc` program. Each command is one file: it parses, calls the library, and prints.
 
+mod ask;
 mod bench;
 mod ber;
 mod calibrate;
 mod channel;
 mod demo;
+mod demo_network;
 mod devices;
+mod feeder;
 mod frames;
 mod inspect;
+mod layout;
+mod line;
+mod link_tables;
 mod linktest;
 mod mactest;
 mod merge;
 mod monitor;
+mod node;
 mod options;
 mod output;
+mod plan;
 mod points;
+mod powerflow;
 mod progress;
 mod replay;
 mod run;
 mod rx;
+mod sim;
 mod sniffing;
+mod study;
 mod tx;
 mod values;
-#[cfg(unix)]
 mod wire;
 
 use std::error::Error;
@@ -59,12 +69,21 @@ enum Command {
     Calibrate(calibrate::Arguments),
     Linktest(linktest::Arguments),
     Monitor(monitor::Arguments),
-    #[cfg(unix)]
     Wire(wire::Arguments),
+    Node(Box<node::Arguments>),
+    Ask(ask::Arguments),
+    Line(line::Arguments),
+    Layout(layout::Arguments),
+    Sim(sim::Arguments),
+    Plan(plan::Arguments),
+    Powerflow(powerflow::Arguments),
+    Feeder(feeder::Arguments),
+    Study(study::Arguments),
+    LinkTables(link_tables::Arguments),
 }
 
 /// How a command ends when nothing went wrong.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Outcome {
     Done = 0,
     FoundNothing = 1,
@@ -118,8 +137,17 @@ fn run(command: Command) -> Result<Outcome, Failure> {
         Command::Calibrate(arguments) => calibrate::run(&arguments, &stop),
         Command::Linktest(arguments) => linktest::run(&arguments, &stop),
         Command::Monitor(arguments) => monitor::run(&arguments, &stop),
-        #[cfg(unix)]
         Command::Wire(arguments) => wire::run(&arguments, &stop),
+        Command::Node(arguments) => node::run(&arguments, &stop),
+        Command::Ask(arguments) => ask::run(&arguments, &stop),
+        Command::Line(arguments) => line::run(&arguments),
+        Command::Layout(arguments) => layout::run(&arguments),
+        Command::Sim(arguments) => sim::run(&arguments, &stop),
+        Command::Plan(arguments) => plan::run(&arguments, &stop),
+        Command::Powerflow(arguments) => powerflow::run(&arguments),
+        Command::Feeder(arguments) => feeder::run(&arguments, &stop),
+        Command::Study(arguments) => study::run(&arguments, &stop),
+        Command::LinkTables(arguments) => link_tables::run(&arguments, &stop),
     }
 }
 

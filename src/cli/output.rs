@@ -83,3 +83,12 @@ pub fn note_silence(what: &str, is_cut_off: bool) {
         "check the cable, the levels, --channel, --band and --mask, and that nothing on the way resamples to 48 kHz";
     note(format_args!("no frame of {what} was heard: {}", if is_cut_off { CUT_OFF } else { causes }));
 }
+
+/// Flat objects: one a line, or as a table for people.
+pub fn print_rows(rows: &[serde_json::Value], json: bool) -> io::Result<()> {
+    if json {
+        rows.iter().try_for_each(print_json)
+    } else {
+        crate::report::rows::text(rows, |cell| harmless(cell)).iter().try_for_each(print)
+    }
+}

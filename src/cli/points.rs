@@ -6,8 +6,10 @@ use clap::Args;
 use serde::Serialize;
 
 use super::Failure;
+use super::options::{check_outputs, print_tables};
 use super::output::{print, print_json};
 use crate::capture;
+use crate::lab::batch;
 use crate::lab::sweep::{Record, ShardMark};
 use crate::lab::theory;
 use crate::report::ber::{Axis, figure};
@@ -44,17 +46,21 @@ impl PointOptions {
 
     /// Finds out before a long job that its results could not be saved, or would replace `inputs`.
     pub fn check(&self, inputs: &[PathBuf]) -> Result<(), Failure> {
-        let whole = |path: &Path| std::fs::canonicalize(path).or_else(|_| std::path::absolute(path)).ok();
-        let outputs: Vec<_> = self.csv_file().into_iter().chain(self.plot.as_deref()).map(whole).collect();
         if self.prints_csv() && self.json {
             return Err("--json and --csv cannot both go to standard output: give --csv a file".into());
-        } else if outputs.array_windows().any(|[a, b]| a == b)
-            || inputs.iter().any(|input| outputs.contains(&whole(input)))
-        {
-            return Err("--csv and --plot each need a file of their own".into());
         }
-        self.csv_file().map(capture::check_writable).transpose()?;
+        check_outputs([&self.csv_file().map(Path::to_owned), &self.plot], inputs)?;
         Ok(self.plot.as_deref().map_or(Ok(()), picture::check_path)?)
+    }
+
+    /// For the rows of a batch, in place of points.
+    pub fn tables(&self, rows: &[serde_json::Value]) -> Result<(), Failure> {
+        let all = [rows, &batch::summarise(rows)].concat();
+        if self.plot.is_some() || self.prints_csv() {
+            return Err("the shards of a simulation or a study take --json, or --csv with a file".into());
+        }
+        print_tables(&all, self.json)?;
+        self.csv_file().map_or(Ok(()), |path| Ok(capture::write_file(path, &crate::report::rows::csv(&all)?)?))
     }
 
     /// With a `mark`, the line is always JSON, for `merge` to read.

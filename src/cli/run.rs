@@ -7,30 +7,29 @@ use std::collections::HashMap;
 use std::io;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex};
+use std::thread;
 
-use clap::error::{ContextKind, ErrorKind};
-use clap::{Args, Command, FromArgMatches};
+use clap::Args;
 
 use super::frames::Printer;
+use super::options::file::parse;
 use super::options::{
     FixedLineOptions, FrameOptions, InputOptions, PhyOptions, ProfileOption, ReceiverOptions, SignalOptions,
     warn_of_damage,
 };
 use super::output::{harmless, note, note_clipping, note_health, print};
-use super::{Failure, Outcome, usage_line, values};
+use super::{Failure, Outcome, feeder, node, values, wire};
 use crate::capture::Location;
 use crate::dsp::converter::Signal;
-use crate::flow::file::{Block, FlowgraphFile, Kind, Mistake, Origin, Override, Setting};
+use crate::flow::file::{Block, FlowgraphFile, Kind, Mistake, Origin, Override};
 use crate::flow::{FrameSchedule, Graph, Tap, Watch};
+use crate::lab::calibration::Profile;
 use crate::phy::{OwnFrames, PhyConfig, Receiver};
 use crate::port::{Contents, Output, Place};
 use crate::stop::Stop;
 
 /// Our own frames come back within this time of where they stand in the transmitter's stream.
 const ECHO_WINDOW_S: f64 = 3.0;
-
-/// Keys that name a file to read. In a flowgraph file they are relative to its folder.
-const READ_FILES: [&str; 5] = ["input", "profile", "syncp", "noise-file", "response"];
 
 /// Run a flowgraph file
 #[derive(Args)]
@@ -83,6 +82,10 @@ enum Part {
     Channel(Box<FixedLineOptions>),
     Receiver(ReceiverOptions),
     Sink(SinkOptions),
+    /// These three are joined to nothing, and have threads of their own.
+    Node(Box<node::Options>),
+    Wire(Box<wire::Arguments>),
+    Feeder(feeder::Arguments),
 }
 
 pub fn run(arguments: &Arguments, stop: &Stop) -> Result<Outcome, Failure> {
@@ -100,6 +103,12 @@ pub fn run(arguments: &Arguments, stop: &Stop) -> Result<Outcome, Failure> {
             Kind::Channel => Part::Channel(Box::new(parse(settings, origin, what, folder)?)),
             Kind::Receiver => Part::Receiver(parse(settings, origin, what, folder)?),
             Kind::Sink => Part::Sink(parse(settings, origin, what, folder)?),
+            Kind::Node => Part::Node(Box::new(parse(&[&file.settings[..], settings].concat(), origin, what, folder)?)),
+            Kind::Feeder => Part::Feeder(parse(settings, origin, what, folder)?),
+            Kind::Wire => {
+                let band = file.settings.iter().filter(|setting| setting.key == "band");
+                Part::Wire(Box::new(parse(&Vec::from_iter(band.chain(settings).cloned()), origin, what, folder)?))
+            }
             Kind::Transmitter => {
                 let batch = parse::<FrameOptions>(settings, origin, what, folder)?.batch(&config, profile.as_ref());
                 Part::Transmitter(Box::new(batch.map_err(|error| origin.mistake(error))?.schedule))
@@ -123,72 +132,70 @@ pub fn run(arguments: &Arguments, stop: &Stop) -> Result<Outcome, Failure> {
         return Ok(Outcome::Done);
     }
 
-    let mut builder = Builder::new(&config, stop)?;
+    let (mut wires, mut feeders, mut nodes, mut streaming) = (Vec::new(), Vec::new(), Vec::new(), Vec::new());
+    for (block, part) in file.blocks.iter().zip(parts) {
+        match part {
+            Part::Wire(options) => {
+                wires.push(options.bind().map_err(|failure| in_file(block.origin.mistake(failure)))?)
+            }
+            Part::Feeder(options) => {
+                feeders.push(options.bind().map_err(|failure| in_file(block.origin.mistake(failure)))?)
+            }
+            Part::Node(options) => nodes.push((block, options)),
+            part => streaming.push((block, part)),
+        }
+    }
+    // Once the nodes and the stream have ended, so have the wires and the feeders; and one failure ends all.
+    let (wire_end, is_only_wires) = (Stop::default(), nodes.is_empty() && streaming.is_empty());
+    thread::scope(|scope| {
+        for wire in wires {
+            scope.spawn(|| wire.run(if is_only_wires { stop } else { &wire_end }));
+        }
+        for feeder in feeders {
+            // It fails only if nobody reads our output, and then so do the nodes.
+            scope.spawn(|| feeder.run(arguments.json, if is_only_wires { stop } else { &wire_end }).ok());
+        }
+        let run_node = |block: &Block, options: &node::Options| {
+            let ended = node::run_as(options, Some(&block.name), arguments.json, stop);
+            ended.map_err(|failure| in_file(block.origin.mistake(failure))).inspect_err(|_| stop.request())
+        };
+        let threads =
+            Vec::from_iter(nodes.iter().map(|(block, options)| scope.spawn(move || run_node(block, options))));
+        let streamed = (!streaming.is_empty())
+            .then(|| stream(arguments, &config, profile, streaming, stop).inspect_err(|_| stop.request()));
+        let ended: Vec<_> = threads.into_iter().filter_map(|thread| thread.join().ok()).collect();
+        wire_end.request();
+        let outcome = ended.into_iter().collect::<Result<Vec<_>, _>>()?.into_iter().max().unwrap_or(Outcome::Done);
+        streamed.unwrap_or(Ok(outcome))
+    })
+}
+
+/// Runs the blocks that samples pass through.
+fn stream(
+    arguments: &Arguments,
+    config: &PhyConfig,
+    profile: Option<Profile>,
+    parts: Vec<(&Block, Part)>,
+    stop: &Stop,
+) -> Result<Outcome, Failure> {
+    let in_file = |mistake: Mistake| format!("{}: {mistake}", arguments.file.display());
+    let (mut builder, receives) = (Builder::new(config, stop)?, parts.iter().any(|part| part.0.kind == Kind::Receiver));
     // Sinks last, so that they know every file that is read.
-    let (sinks, others): (Vec<_>, Vec<_>) =
-        file.blocks.iter().zip(parts).partition(|(block, _)| block.kind == Kind::Sink);
+    let (sinks, others): (Vec<_>, Vec<_>) = parts.into_iter().partition(|(block, _)| block.kind == Kind::Sink);
     for (block, part) in others.into_iter().chain(sinks) {
         builder.add(block, part).map_err(|failure| in_file(block.origin.mistake(failure)))?;
     }
     let Builder { graph, sources, devices, own_frames, .. } = builder;
-    let mut printer = Printer::new(&config, arguments.json, profile).recognising(own_frames);
+    let mut printer = Printer::new(config, arguments.json, profile).recognising(own_frames);
     let report = graph.run(stop, |events| printer.print(&events))?;
     sources.iter().zip(&report.inputs).for_each(|(place, input)| warn_of_damage(place, input));
     devices.iter().for_each(|health| note_health(Some(health.counters())));
     note_clipping(report.clipped);
-    let receives = file.blocks.iter().any(|block| block.kind == Kind::Receiver);
     if receives {
         note(printer.tally.summary(None));
     }
     report.checked()?;
     Ok(if receives { printer.tally.outcome() } else { Outcome::Done })
-}
-
-/// Reads `settings` as the flags of `T`. `origin` is blamed for what no single setting is.
-fn parse<T: Args + FromArgMatches>(
-    settings: &[Setting],
-    origin: &Origin,
-    what: &str,
-    folder: &Path,
-) -> Result<T, Mistake> {
-    let command = T::augment_args(Command::new("").no_binary_name(true).disable_help_flag(true));
-    let key_of = |argument: &clap::Arg| argument.get_id().as_str().replace('_', "-");
-    let (mut words, mut positional) = (Vec::new(), vec!["--".into()]);
-    for Setting { key, value, origin } in settings {
-        let Some(argument) = command.get_arguments().find(|argument| key_of(argument) == *key) else {
-            let keys: Vec<String> = command.get_arguments().map(key_of).collect();
-            return Err(origin.mistake(format!("{what} has no key {key:?}: choose from {}", keys.join(", "))));
-        };
-        let is_relative = READ_FILES.contains(&key.as_str()) && matches!(origin, Origin::Line(_));
-        let value = match Place::from(Path::new(value)) {
-            Place::Stream(Location::File(path)) if is_relative => folder.join(path).to_string_lossy().into_owned(),
-            _ => value.clone(),
-        };
-        match (argument.get_action().takes_values(), value.as_str()) {
-            (true, _) if argument.is_positional() => positional.push(value),
-            (true, _) => words.push(format!("--{key}={value}")),
-            (false, "true") => words.push(format!("--{key}")),
-            (false, "false") => {}
-            (false, _) => return Err(origin.mistake(format!("{key} must be true or false"))),
-        }
-    }
-    command
-        .try_get_matches_from(words.into_iter().chain(positional))
-        .and_then(|matches| T::from_arg_matches(&matches))
-        .map_err(|error| {
-            let flag = error
-                .get(ContextKind::InvalidArg)
-                .map(ToString::to_string)
-                .filter(|_| error.kind() != ErrorKind::MissingRequiredArgument);
-            let culprit = settings.iter().find(|setting| {
-                flag.as_ref().is_some_and(|flag| flag.split(' ').next() == Some(&format!("--{}", setting.key)))
-            });
-            culprit.map_or(origin, |setting| &setting.origin).mistake(
-                usage_line(&error)
-                    .replace("--", "")
-                    .replace("required arguments were not provided", "keys are missing"),
-            )
-        })
 }
 
 fn print_tree(blocks: &[Block], from: Option<&String>, indent: &str) -> io::Result<()> {
@@ -200,7 +207,7 @@ fn print_tree(blocks: &[Block], from: Option<&String>, indent: &str) -> io::Resu
             (_, false) => ("├─> ", "│   "),
         };
         let settings: String =
-            block.settings.iter().map(|setting| format!(" {}={}", setting.key, setting.value)).collect();
+            block.settings.iter().map(|setting| format!(" {}={}", setting.key, setting.shown_value())).collect();
         print(harmless(format_args!("{indent}{branch}{}: {}{settings}", block.name, block.kind.name())))?;
         print_tree(blocks, Some(&block.name), &format!("{indent}{below}"))?;
     }
@@ -248,6 +255,7 @@ impl<'a> Builder<'a> {
                 let impaired = self.graph.filter(real, options.line(band, real.signal.rate_hz)?)?;
                 self.graph.resample(impaired, signal)?
             }
+            Part::Node(_) | Part::Wire(_) | Part::Feeder(_) => return Ok(()),
             Part::Receiver(options) => {
                 return Ok(self.graph.receiver(from(), Receiver::with_depth(self.config, options.receiver))?);
             }

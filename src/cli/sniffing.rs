@@ -7,6 +7,7 @@ use serde::Serialize;
 use serde_json::Value;
 
 use super::Failure;
+use crate::adp::{Context, Dissection, Dissector};
 use crate::capture::{Format, Location, OutputSettings, PcapWriter};
 use crate::mac::{Address, Command, Endpoint, Key, Kind, Priority, Sighted, Sniffer, ToneMapResponse};
 use crate::phy::{Band, Header, RxFrame};
@@ -15,11 +16,15 @@ use crate::port::{Input, Place};
 /// The frame control of an ACK in IEEE 802.15.4, which stands in for G3's.
 const ACK_FRAME: [u8; 2] = [0x02, 0x00];
 
+const FRAGMENT_LIFE_S: f64 = 60.0;
+
 #[derive(Default)]
 pub struct Sniffing {
     keys: Vec<Key>,
     /// Made with the first frame, when the band is known.
-    sniffer: Option<Sniffer>,
+    readers: Option<(Sniffer, Dissector)>,
+    psks: Vec<Key>,
+    contexts: Vec<Context>,
     pcap_location: Option<Location>,
     /// With the time of the input's start.
     pcap: Option<(PcapWriter, Duration)>,
@@ -30,6 +35,11 @@ pub struct Sniffing {
 impl Sniffing {
     pub fn new(keys: Vec<Key>, pcap_location: Option<Location>) -> Self {
         Self { keys, pcap_location, ..Self::default() }
+    }
+
+    /// The group keys are learned from joins with any of `psks`.
+    pub fn with_network(self, psks: Vec<Key>, contexts: Vec<Context>) -> Self {
+        Self { psks, contexts, ..self }
     }
 
     pub fn takes_standard_output(&self) -> bool {
@@ -46,18 +56,54 @@ impl Sniffing {
         Ok(())
     }
 
+    /// For frames that come from no input.
+    pub fn create_pcap(&mut self) -> Result<(), Failure> {
+        self.pcap = self
+            .pcap_location
+            .as_ref()
+            .map(|location| PcapWriter::create(location, false))
+            .transpose()?
+            .map(|pcap| (pcap, Duration::ZERO));
+        Ok(())
+    }
+
     pub fn read(&mut self, frame: &RxFrame, band: Band, time_s: f64) -> Result<Option<MacLine>, Failure> {
-        let sniffer = self.sniffer.get_or_insert_with(|| Sniffer::new(band, self.keys.clone()));
-        let sighted = frame.psdu.as_ref().ok().and_then(|psdu| sniffer.read(frame.start_sample as u64, psdu));
+        let quality = format_args!("LQI {}, SNR {:.1} dB", frame.lqi(), frame.snr_db);
+        self.read_parts(frame.header, frame.psdu.as_deref().unwrap_or_default(), band, time_s, quality)
+    }
+
+    /// `more` ends the packet's comment.
+    pub fn read_parts(
+        &mut self,
+        header: Header,
+        psdu: &[u8],
+        band: Band,
+        time_s: f64,
+        more: fmt::Arguments,
+    ) -> Result<Option<MacLine>, Failure> {
+        let [now, lifetime] = [time_s, FRAGMENT_LIFE_S].map(|seconds| (seconds * band.sample_rate_hz()) as u64);
+        let readers = || {
+            (Sniffer::new(band, self.keys.clone()), Dissector::new(self.psks.clone(), self.contexts.clone(), lifetime))
+        };
+        let (sniffer, dissector) = self.readers.get_or_insert_with(readers);
+        let sighted = sniffer.read(now, psdu);
+        let above =
+            sighted.as_ref().and_then(|sighted| dissector.read(now, &sighted.segment.header, sighted.clear_data()?));
+        above.iter().flat_map(|above| &above.keys).for_each(|&key| sniffer.learn(key));
         self.last_segment =
             sighted.as_ref().map(|sighted| (sighted.fcs, sighted.segment.header.sequence)).or(self.last_segment);
         if let Some((pcap, epoch)) = &mut self.pcap
-            && let Some((bytes, remark)) = packet(frame, sighted.as_ref(), self.last_segment)
+            && let Some((bytes, remark)) = packet(header, sighted.as_ref(), self.last_segment)
         {
-            let comment = format!("{remark}, LQI {}, SNR {:.1} dB", frame.lqi(), frame.snr_db);
-            pcap.write(*epoch + Duration::from_secs_f64(time_s.max(0.0)), &bytes, &comment)?;
+            // Wireshark shows these two as bare data.
+            let name = above
+                .as_ref()
+                .filter(|above| above.protocol != "6lowpan")
+                .map(|above| format!("{above}; "))
+                .unwrap_or_default();
+            pcap.write(*epoch + Duration::from_secs_f64(time_s.max(0.0)), &bytes, &format!("{name}{remark}, {more}"))?;
         }
-        Ok(sighted.map(MacLine::new))
+        Ok(sighted.map(|sighted| MacLine { above, ..MacLine::new(sighted) }))
     }
 
     pub fn finish(&mut self) -> Result<(), Failure> {
@@ -65,9 +111,9 @@ impl Sniffing {
     }
 }
 
-/// What Wireshark gets for `frame`, and what its comment says. Segments appear once they are joined.
-fn packet(frame: &RxFrame, sighted: Option<&Sighted>, last_segment: Option<(u16, u8)>) -> Option<(Vec<u8>, String)> {
-    match frame.header {
+/// What Wireshark gets for a frame, and what its comment says. Segments appear once they are joined.
+fn packet(header: Header, sighted: Option<&Sighted>, last_segment: Option<(u16, u8)>) -> Option<(Vec<u8>, String)> {
+    match header {
         Header::Ack(ack) => {
             let sequence = last_segment.filter(|last| last.0 == ack.fcs).map_or(0, |last| last.1);
             let (kind, more) =
@@ -115,6 +161,8 @@ pub struct MacLine {
     response: Option<ResponseLine>,
     #[serde(skip_serializing_if = "Option::is_none")]
     route_cost: Option<u16>,
+    #[serde(flatten)]
+    above: Option<Dissection>,
     /// From whom to whom, in hex.
     #[serde(skip)]
     route: String,
@@ -179,6 +227,7 @@ impl MacLine {
             payload: payload.map(hex::encode),
             response,
             route_cost: beacon.map(|beacon| beacon.route_cost),
+            above: None,
             route: format!("{from} > {to}"),
         }
     }
@@ -196,6 +245,9 @@ impl fmt::Display for MacLine {
             (true, Some(true)) => ", deciphered",
             (true, Some(false)) => ", wrong MIC",
         })?;
+        if let Some(above) = &self.above {
+            write!(formatter, ", {above}")?;
+        }
         match (&self.response, self.route_cost, &self.payload) {
             (Some(response), ..) => write!(formatter, ": {response}"),
             (_, Some(route_cost), _) => write!(formatter, ": route cost {route_cost}"),

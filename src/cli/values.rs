@@ -2,6 +2,7 @@
 
 use std::ops::RangeInclusive;
 
+use crate::lab::sweep::Shard;
 use crate::phy::ToneMap;
 
 /// The most points in one sweep.
@@ -96,17 +97,33 @@ pub fn channel(text: &str) -> Result<usize, String> {
     }
 }
 
-/// The SNRs of a sweep, in dB.
+pub fn shard(text: &str) -> Result<Shard, String> {
+    let (number, of) = text.split_once('/').ok_or("write I/N, such as 3/8")?;
+    let of = whole(1..=1_000_000)(of)?;
+    // 0 is the same shard as N, so that job arrays may count either way.
+    whole(0..=of)(number).map(|number| Shard { number: if number == 0 { of } else { number }, of })
+}
+
+/// The points of a sweep.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Sweep(pub Vec<f64>);
 
-/// `FROM:STEP:TO`, a single value, or several of either between commas.
+/// Of SNRs in dB.
 pub fn sweep(text: &str) -> Result<Sweep, String> {
+    sweep_of(text, snr_db)
+}
+
+pub fn frequencies(text: &str) -> Result<Sweep, String> {
+    sweep_of(text, within(1.0..=1e9))
+}
+
+/// `FROM:STEP:TO`, a single value, or several of either between commas.
+fn sweep_of(text: &str, point: impl Fn(&str) -> Result<f64, String>) -> Result<Sweep, String> {
     let mut points = Vec::new();
     for part in text.split(',') {
         let (from, step, to) = match part.split(':').collect::<Vec<_>>()[..] {
-            [only] => (snr_db(only)?, 1.0, snr_db(only)?),
-            [from, step, to] => (snr_db(from)?, number(step)?, snr_db(to)?),
+            [only] => (point(only)?, 1.0, point(only)?),
+            [from, step, to] => (point(from)?, number(step)?, point(to)?),
             _ => return Err("a sweep is FROM:STEP:TO, such as -4:0.5:2".into()),
         };
         // Without the allowance, rounding would lose the last point of 0:0.1:0.3.

@@ -9,6 +9,7 @@ use super::output::{counted, note};
 use super::{Failure, Outcome, values};
 use crate::device::wire::Wire;
 use crate::dsp::converter::Signal;
+use crate::line::Line;
 use crate::phy::{Band, PhyConfig};
 use crate::stop::Stop;
 
@@ -43,23 +44,40 @@ pub struct Arguments {
     line: FixedLineOptions,
 }
 
-pub fn run(arguments: &Arguments, stop: &Stop) -> Result<Outcome, Failure> {
-    let (signal, path) =
-        (Signal::real(arguments.rate.unwrap_or(arguments.band.sample_rate_hz())), arguments.socket.display());
-    signal.check_covers(&PhyConfig::new(arguments.band).occupied_hz())?;
-    if arguments.line.has_clock_offset() {
-        return Err("a wire has one clock for all: leave out --clock-ppm".into());
-    }
-    let (duration_s, mut lines) = (arguments.duration.unwrap_or(f64::INFINITY), Vec::new());
-    if let Some(after_s) = arguments.notch_after {
-        lines.push((arguments.line.line_without_notches(arguments.band, signal.rate_hz)?, after_s.min(duration_s)));
-    }
-    lines.push((arguments.line.line(arguments.band, signal.rate_hz)?, duration_s));
-    let mut wire = Wire::bind(&arguments.socket, signal.rate_hz).map_err(|error| format!("{path}: {error}"))?;
-    note(format_args!("the wire is at unix:{path}, with {signal}"));
+/// A wire that others can plug into already.
+pub struct Bound {
+    wire: Wire,
+    lines: Vec<(Line, f64)>,
+    period_s: f64,
+}
 
-    wire.run(lines, arguments.period, stop, |count| {
-        note(format_args!("{} plugged in", counted(count as u64, "client")))
-    });
+impl Arguments {
+    pub fn bind(&self) -> Result<Bound, Failure> {
+        let (signal, path) = (Signal::real(self.rate.unwrap_or(self.band.sample_rate_hz())), self.socket.display());
+        signal.check_covers(&PhyConfig::new(self.band).occupied_hz())?;
+        if self.line.has_clock_offset() {
+            return Err("a wire has one clock for all: leave out --clock-ppm".into());
+        }
+        let (duration_s, mut lines) = (self.duration.unwrap_or(f64::INFINITY), Vec::new());
+        if let Some(after_s) = self.notch_after {
+            lines.push((self.line.line_without_notches(self.band, signal.rate_hz)?, after_s.min(duration_s)));
+        }
+        lines.push((self.line.line(self.band, signal.rate_hz)?, duration_s));
+        let wire = Wire::bind(&self.socket, signal.rate_hz).map_err(|error| format!("{path}: {error}"))?;
+        note(format_args!("the wire is at unix:{path}, with {signal}"));
+        Ok(Bound { wire, lines, period_s: self.period })
+    }
+}
+
+impl Bound {
+    pub fn run(mut self, stop: &Stop) {
+        self.wire.run(self.lines, self.period_s, stop, |count| {
+            note(format_args!("{} plugged in", counted(count as u64, "client")))
+        });
+    }
+}
+
+pub fn run(arguments: &Arguments, stop: &Stop) -> Result<Outcome, Failure> {
+    arguments.bind()?.run(stop);
     Ok(Outcome::Done)
 }

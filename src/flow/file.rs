@@ -23,24 +23,30 @@ pub enum Kind {
     Channel,
     Receiver,
     Sink,
+    Node,
+    Wire,
+    Feeder,
 }
 
-const KINDS: [(&str, Kind); 6] = [
+const KINDS: [(&str, Kind); 9] = [
     ("source", Kind::Source),
     ("transmitter", Kind::Transmitter),
     ("resampler", Kind::Resampler),
     ("channel", Kind::Channel),
     ("receiver", Kind::Receiver),
     ("sink", Kind::Sink),
+    ("node", Kind::Node),
+    ("wire", Kind::Wire),
+    ("feeder", Kind::Feeder),
 ];
 
 impl Kind {
     fn has_input(self) -> bool {
-        !matches!(self, Self::Source | Self::Transmitter)
+        !matches!(self, Self::Source | Self::Transmitter | Self::Node | Self::Wire | Self::Feeder)
     }
 
     fn has_output(self) -> bool {
-        !matches!(self, Self::Receiver | Self::Sink)
+        !matches!(self, Self::Receiver | Self::Sink | Self::Node | Self::Wire | Self::Feeder)
     }
 
     pub fn name(self) -> &'static str {
@@ -54,6 +60,8 @@ pub enum Origin {
     Line(usize),
     /// By `--set`, with this name.
     Override(String),
+    /// By a flag that overrides a file.
+    Flag,
 }
 
 #[derive(Debug, thiserror::Error)]
@@ -62,6 +70,8 @@ pub enum Mistake {
     InFile(usize, String),
     #[error("--set {0}: {1}")]
     InOverride(String, String),
+    #[error("{0}")]
+    InFlag(String),
     #[error(transparent)]
     Unreadable(#[from] crate::capture::Fault),
 }
@@ -70,6 +80,7 @@ impl Origin {
     pub fn mistake(&self, message: impl fmt::Display) -> Mistake {
         match self {
             Self::Line(line) => Mistake::InFile(*line, message.to_string()),
+            Self::Flag => Mistake::InFlag(message.to_string()),
             Self::Override(name) => Mistake::InOverride(name.clone(), message.to_string()),
         }
     }
@@ -81,6 +92,20 @@ pub struct Setting {
     pub key: String,
     pub value: String,
     pub origin: Origin,
+}
+
+impl Setting {
+    pub fn shown_value(&self) -> &str {
+        if ["psk", "gmk", "password"].contains(&self.key.as_str()) { "(secret)" } else { &self.value }
+    }
+}
+
+/// Those of a file that has nothing else. It is of the given `kind`.
+pub fn read_settings(path: &Path, kind: &str) -> Result<Vec<Setting>, Mistake> {
+    let source = read_versioned_toml(path, kind, VERSION)?;
+    let document = DeTable::parse(&source).map_err(|error| Origin::Line(1).mistake(error.message()))?;
+    let entries = document.get_ref().iter().filter(|(key, _)| key.get_ref() != "version");
+    entries.map(|(key, value)| Text(&source).setting(key.get_ref(), value)).collect()
 }
 
 /// `NAME.KEY=VALUE` for a block, or `KEY=VALUE` for the whole graph.

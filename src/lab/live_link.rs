@@ -16,7 +16,7 @@ use super::player::{MIN_GAP, Player};
 use crate::dsp::converter::{Converter, Signal};
 use crate::flow::{FlowError, Graph, Listen, Watch};
 use crate::line::Random;
-use crate::mac::{Instant, Station};
+use crate::mac::{Instant, Stack, Station};
 use crate::phy::{Ack, Header, PhyConfig, Receiver, RxEvent, Transmitter};
 use crate::port::{Input, Output, PortError};
 use crate::stop::Stop;
@@ -42,6 +42,9 @@ pub struct Latency {
     /// What is played at some sample of the output is heard this much later on the input's clock.
     offset: i64,
 }
+
+/// A stack and its modem, which the flowgraph and the caller both work on.
+pub type Shared<S> = Arc<Mutex<(Station, S)>>;
 
 pub struct LiveLink {
     pub latency: Latency,
@@ -101,7 +104,7 @@ impl LiveLink {
     /// Runs `station` until `attend` returns false. That is called on this thread, some twenty times a second.
     pub fn run<E: From<FlowError>>(
         self,
-        station: &Arc<Mutex<Station>>,
+        station: &Shared<impl Stack + Send + 'static>,
         stop: &Stop,
         mut attend: impl FnMut() -> Result<bool, E>,
     ) -> Result<(), E> {
@@ -135,25 +138,26 @@ impl LiveLink {
 }
 
 /// A station as a block's listener.
-struct Plugged {
-    station: Arc<Mutex<Station>>,
+struct Plugged<S> {
+    station: Shared<S>,
     offset: i64,
     bursts: Sender<(u64, Vec<f32>)>,
 }
 
-impl Listen for Plugged {
+impl<S: Stack + Send + 'static> Listen for Plugged<S> {
     fn listen(&mut self, input: &[f32], _: bool) -> (usize, Vec<RxEvent>) {
-        let (bursts, lag) = self.station.with(|station| (station.push(input), station.echo_lag.take()));
+        let (bursts, lag) =
+            self.station.with(|(station, stack)| (station.push(stack, input).sent, station.echo_lag.take()));
         // Half, as the next frames may be on their way with the old offset.
         self.offset += lag.unwrap_or(0) / 2;
-        for (start, samples) in bursts {
+        for (transmit, samples) in bursts {
             // A frame that finds no room is one more that the line has lost.
-            let _ = self.bursts.try_send((start.saturating_add_signed(-self.offset).max(MIN_GAP), samples));
+            let _ = self.bursts.try_send((transmit.start.saturating_add_signed(-self.offset).max(MIN_GAP), samples));
         }
         (input.len(), Vec::new())
     }
 
     fn limit_passes(&mut self, limit: usize) {
-        self.station.with(|station| station.receiver.limit_passes(limit));
+        self.station.with(|(station, _)| station.receiver.limit_passes(limit));
     }
 }

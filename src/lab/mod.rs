@@ -1,15 +1,18 @@
 //! Measurements of the modem: error rates, speed, and real paths.
 
+pub mod batch;
 pub mod ber;
 pub mod calibration;
 pub mod counts;
 pub mod demo;
 mod judge;
+pub mod link_tables;
 pub mod linktest;
 pub mod live_link;
 pub mod mactest;
 mod player;
 pub mod session;
+pub mod studies;
 pub mod sweep;
 pub mod theory;
 pub mod workloads;

@@ -6,6 +6,17 @@ use super::frame::BROADCAST;
 use super::timing::Timing;
 use crate::phy::Mode;
 
+/// Which tone map we ask a neighbour for.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
+pub enum ToneRule {
+    /// The fastest that meets the target
+    Best,
+    /// Robust mode on the groups whose carriers have [`ON_OFF_SNR_DB`](crate::phy::ON_OFF_SNR_DB)
+    OnOff,
+    /// None, and we send robust on all tones
+    Off,
+}
+
 /// The standard's name of each stands in brackets.
 #[derive(Debug, Clone)]
 pub struct Attributes {
@@ -40,6 +51,9 @@ pub struct Attributes {
     pub neighbour_life_s: f64,
     /// (macBeaconRandomizationWindowLength)
     pub beacon_window_s: f64,
+    /// Ours is left out if so many nearby nodes have sent one meanwhile, at no greater route cost.
+    pub beacon_redundancy: Option<u32>,
+    pub tone_rule: ToneRule,
     /// (macTransmitAtten)
     pub attenuation_db: f32,
     /// (macDuplicateDetectionTTL) One vendor has 3 s, but on a busy line a retry comes later than
@@ -73,6 +87,8 @@ impl Default for Attributes {
             tone_map_life_s: 600.0,
             neighbour_life_s: 255.0 * 60.0,
             beacon_window_s: 12.0,
+            beacon_redundancy: None,
+            tone_rule: ToneRule::Best,
             attenuation_db: 0.0,
             duplicate_life_s: 60.0,
             modes: Mode::DIFFERENTIAL.to_vec(),

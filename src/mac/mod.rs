@@ -16,7 +16,6 @@ mod security;
 mod sending;
 mod sniffer;
 mod station;
-mod table;
 #[cfg(test)]
 mod tests;
 mod timing;
@@ -28,7 +27,7 @@ use rand::RngExt;
 use rand_xoshiro::Xoshiro256PlusPlus as Random;
 
 use self::access::{Line, Window};
-pub use self::attributes::{Attributes, Counters};
+pub use self::attributes::{Attributes, Counters, ToneRule};
 pub use self::command::{Beacon, Command, ToneMapResponse};
 pub use self::frame::{Address, BROADCAST, Endpoint, Kind, MAX_MSDU_BYTES, MacHeader, Priority};
 use self::mains::Mains;
@@ -39,13 +38,16 @@ use self::security::Guard;
 pub use self::security::{Key, Keys};
 use self::sending::{Job, Request};
 pub use self::sniffer::{Sighted, Sniffer};
-pub use self::station::Station;
-use self::table::Table;
+pub use self::station::{STEP, Stack, Station};
 pub use self::timing::Timing;
-use crate::phy::{Frame, Header, Mode, PhyConfig, ToneMap};
+use crate::phy::{Frame, Header, Mode, PayloadShape, PhyConfig, ToneMap};
+use crate::table::Table;
 
 /// A count of samples at the band's own rate, on the clock of what is heard.
 pub type Instant = u64;
+
+/// A neighbour that is heard this well (20 dB) reaches much the same nodes as we do.
+pub const NEARBY_LQI: u8 = 120;
 
 /// Events that may wait to be fetched.
 const MAX_EVENTS: usize = 256;
@@ -54,9 +56,32 @@ const MAX_EVENTS: usize = 256;
 #[derive(Debug, Clone)]
 pub struct Heard {
     pub start: Instant,
+    /// The same to a fraction of a sample, and how much weaker it came than a frame is sent.
+    pub stamp: f64,
+    pub loss_db: f32,
     pub header: Header,
     /// The best guess, also where the payload did not decode.
     pub psdu: Vec<u8>,
+    pub lqi: u8,
+    pub carrier_snr_db: Vec<f32>,
+}
+
+impl Heard {
+    pub fn of_header(start: Instant, header: Header) -> Self {
+        Self { start, stamp: start as f64, loss_db: 0.0, header, psdu: Vec::new(), lqi: 0, carrier_snr_db: Vec::new() }
+    }
+}
+
+/// One that was accepted, and how its last segment came.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Msdu {
+    pub source: Endpoint,
+    pub bytes: Vec<u8>,
+    pub was_secured: bool,
+    pub priority: Priority,
+    pub shape: PayloadShape,
+    pub stamp: f64,
+    pub loss_db: f32,
     pub lqi: u8,
     pub carrier_snr_db: Vec<f32>,
 }
@@ -94,7 +119,8 @@ pub struct Confirmation {
     pub retries: u32,
     /// From the request until now.
     pub delay: u64,
-    /// Those of the last attempt, if there was one.
+    /// Of the last segment that went out, if any did.
+    pub start: Option<Instant>,
     pub tones: Option<(Mode, ToneMap)>,
 }
 
@@ -108,18 +134,15 @@ pub struct Found {
 
 #[derive(Debug, Clone, PartialEq)]
 pub enum MacEvent {
-    Received {
-        source: Endpoint,
-        msdu: Vec<u8>,
-        lqi: u8,
-        was_secured: bool,
-    },
+    Received(Msdu),
     Sent(Confirmation),
     /// A neighbour has said how it wants to be sent to.
     ToneMap {
         neighbour: u16,
         response: ToneMapResponse,
     },
+    /// A frame for us named a slot in which we have no key.
+    UnknownKey,
     /// The lowest route cost first; of equals, the best heard.
     ScanEnded(Vec<Found>),
 }
@@ -148,8 +171,10 @@ pub struct Mac {
     reassembler: Reassembler,
     /// For each sender, the sequence number and a checksum of its last frame.
     last_frames: Table<Endpoint, (u8, u32)>,
-    /// When a beacon request is answered.
-    beacon_due: Option<Instant>,
+    /// When a beacon request is answered, and how many nearby nodes have answered it as well as we could.
+    beacon_due: Option<(Instant, u32)>,
+    /// When another node last asked for beacons.
+    last_request: Option<Instant>,
     /// When the scan ends, and what it has found.
     scan: Option<(Instant, Vec<Found>)>,
 }
@@ -174,6 +199,7 @@ impl Mac {
             reassembler: Reassembler::new(8 * timing.eifs),
             last_frames: Table::new(256),
             beacon_due: None,
+            last_request: None,
             scan: None,
             attributes,
             timing,
@@ -208,14 +234,28 @@ impl Mac {
         self.neighbours.iter(now)
     }
 
+    pub fn neighbour(&self, now: Instant, address: u16) -> Option<&Neighbour> {
+        self.neighbours.get(now, &address)
+    }
+
+    pub fn config(&self) -> &PhyConfig {
+        &self.config
+    }
+
+    pub fn has_events(&self) -> bool {
+        !self.events.is_empty()
+    }
+
     /// When [`Self::handle_timeout`] is next due.
     pub fn poll_timeout(&self) -> Option<Instant> {
         let job = self.job.as_ref().map(|job| job.timeout(&self.timing));
-        [job, self.beacon_due, self.scan.as_ref().map(|scan| scan.0)].into_iter().flatten().min()
+        [job, self.beacon_due.map(|due| due.0), self.scan.as_ref().map(|scan| scan.0)].into_iter().flatten().min()
     }
 
     pub fn handle_timeout(&mut self, now: Instant) {
-        if self.beacon_due.take_if(|due| *due <= now).is_some() {
+        if let Some((_, rivals)) = self.beacon_due.take_if(|due| due.0 <= now)
+            && self.attributes.beacon_redundancy.is_none_or(|enough| rivals < enough)
+        {
             self.send_beacon(now);
         }
         if let Some((_, mut found)) = self.scan.take_if(|scan| scan.0 <= now) {

@@ -1,10 +1,10 @@
 //! Adaptive tone mapping: how each neighbour wants to be sent to, and how we want to be.
 
 use super::Instant;
-use super::attributes::Attributes;
+use super::attributes::{Attributes, ToneRule};
 use super::command::ToneMapResponse;
-use super::table::Table;
-use crate::phy::{Mode, PhyConfig, ToneMap, choose_tones};
+use crate::phy::{Mode, ON_OFF_SNR_DB, PhyConfig, ToneMap, choose_tones};
+use crate::table::Table;
 
 const CAPACITY: usize = 256;
 
@@ -84,11 +84,21 @@ pub fn respond(
     carrier_snr_db: &[f32],
     lqi: u8,
 ) -> Option<ToneMapResponse> {
-    let choice = choose_tones(config, carrier_snr_db, &attributes.modes, attributes.target_fer).ok()?;
-    let weakest_db = config.active_carriers(choice.tone_map).map(|carrier| carrier_snr_db[carrier]).reduce(f32::min)?;
+    let (mode, tone_map) = if attributes.tone_rule == ToneRule::OnOff {
+        let is_on = |&bit: &u32| {
+            let snrs_db =
+                Vec::from_iter(config.active_carriers(ToneMap::from_bits(bit)).map(|carrier| carrier_snr_db[carrier]));
+            snrs_db.iter().sum::<f32>() > ON_OFF_SNR_DB * snrs_db.len() as f32
+        };
+        (Mode::Robust, ToneMap::from_bits((0..config.band().groups()).map(|group| 1 << group).filter(is_on).sum()))
+    } else {
+        let choice = choose_tones(config, carrier_snr_db, &attributes.modes, attributes.target_fer).ok()?;
+        (choice.mode, choice.tone_map)
+    };
+    let weakest_db = config.active_carriers(tone_map).map(|carrier| carrier_snr_db[carrier]).reduce(f32::min)?;
     Some(ToneMapResponse {
-        mode: choice.mode,
-        tone_map: choice.tone_map,
+        mode,
+        tone_map,
         lqi,
         has_fine_steps: true,
         gain_steps: -(((weakest_db - attributes.ample_snr_db) / 3.0).clamp(0.0, 7.0) as i8),

@@ -8,8 +8,8 @@ use super::neighbours::{self, Tones};
 use super::reassembly::Progress;
 use super::security::Refusal;
 use super::{
-    Address, BROADCAST, Beacon, Command, Endpoint, Found, Heard, Instant, Kind, Mac, MacEvent, MacHeader, Neighbour,
-    Transmit,
+    Address, BROADCAST, Beacon, Command, Endpoint, Found, Heard, Instant, Kind, Mac, MacEvent, MacHeader, Msdu,
+    NEARBY_LQI, Neighbour, Transmit,
 };
 use crate::phy::{Ack, DataHeader, Header};
 
@@ -61,10 +61,7 @@ impl Mac {
             return self.answer(now, answer_at, Ack { positive: false, fcs, more_segments: true });
         }
         let Some(segment) = Segment::parse(&heard.psdu) else { return self.counters.malformed += 1 };
-        let is_for_all = |to: Endpoint| to.is_broadcast() && [BROADCAST, self.attributes.pan].contains(&to.pan);
-        if !destination.is_none_or(|to| self.is_us(to) || is_for_all(to))
-            || segment.header.source == Some(self.own_endpoint())
-        {
+        if !self.may_want(&heard.psdu) || segment.header.source == Some(self.own_endpoint()) {
             return;
         }
         let progress = self.reassembler.add(now, &segment);
@@ -73,11 +70,16 @@ impl Mac {
             return self.counters.stray_segments += 1;
         }
         self.answer(now, answer_at, Ack { positive: true, fcs, more_segments: !segment.control.is_last });
-        if let Progress::Whole(frame) = progress
-            && self.accept(now, frame, heard.lqi)
-        {
-            self.learn_of_sender(now, &segment, heard, &phy_header);
-        }
+        let Progress::Whole(frame) = progress else { return };
+        let Ok(payload) = self.accept(now, frame) else { return };
+        self.learn_of_sender(now, &segment, heard, &phy_header);
+        payload.into_iter().for_each(|payload| self.deliver(now, &segment, payload, heard, &phy_header));
+    }
+
+    /// Whether a segment is addressed to us, or to all.
+    pub fn may_want(&self, psdu: &[u8]) -> bool {
+        let is_for_all = |to: Endpoint| to.is_broadcast() && [BROADCAST, self.attributes.pan].contains(&to.pan);
+        MacHeader::peek(psdu).is_some_and(|header| header.destination.is_none_or(|to| self.is_us(to) || is_for_all(to)))
     }
 
     /// A half-duplex modem hears nothing while it sends, and a full-duplex one hears itself.
@@ -106,10 +108,11 @@ impl Mac {
         self.yield_to(now, start, false, None);
     }
 
-    /// False for a frame that may not be from whom it claims. A duplicate is from them.
-    fn accept(&mut self, now: Instant, frame: MacFrame, lqi: u8) -> bool {
+    /// Its payload, unless it is a duplicate. An error for a frame that may not be from whom it claims.
+    fn accept(&mut self, now: Instant, frame: MacFrame) -> Result<Option<Vec<u8>>, ()> {
         let (header, fingerprint) = (frame.header, (frame.header.sequence, crc32fast::hash(&frame.payload)));
         let is_duplicate = header.source.is_some_and(|source| self.last_frames.get(now, &source) == Some(&fingerprint));
+        let unknown_before = self.counters.unknown_key;
         let payload = match header.is_secured {
             _ if is_duplicate => Ok(None),
             true => self.guard.open(&frame).map(Some).map_err(|refusal| match refusal {
@@ -122,25 +125,35 @@ impl Mac {
             }
             false => Ok(Some(frame.payload)),
         };
-        match payload {
-            Ok(Some(payload)) => self.deliver(now, &header, payload, lqi),
-            Ok(None) => self.counters.duplicates += 1,
-            Err(counter) => {
-                *counter += 1;
-                return false;
+        let Ok(payload) = payload.map_err(|counter| *counter += 1) else {
+            if self.counters.unknown_key > unknown_before {
+                self.report(MacEvent::UnknownKey);
             }
-        }
+            return Err(());
+        };
+        self.counters.duplicates += u64::from(is_duplicate);
         if let Some(source) = header.source {
             self.last_frames.insert(source, fingerprint, now + self.timing.samples(self.attributes.duplicate_life_s));
         }
-        true
+        Ok(payload)
     }
 
-    fn deliver(&mut self, now: Instant, header: &MacHeader, payload: Vec<u8>, lqi: u8) {
+    fn deliver(&mut self, now: Instant, last: &Segment, payload: Vec<u8>, heard: &Heard, phy_header: &DataHeader) {
+        let (header, lqi) = (&last.header, heard.lqi);
         let was_understood = match (header.kind, header.source) {
             (Kind::Data, Some(source)) if header.destination.is_some() => {
                 self.counters.received += 1;
-                return self.report(MacEvent::Received { source, msdu: payload, lqi, was_secured: header.is_secured });
+                return self.report(MacEvent::Received(Msdu {
+                    source,
+                    bytes: payload,
+                    was_secured: header.is_secured,
+                    priority: last.control.priority,
+                    shape: phy_header.shape,
+                    stamp: heard.stamp,
+                    loss_db: heard.loss_db,
+                    lqi,
+                    carrier_snr_db: heard.carrier_snr_db.clone(),
+                }));
             }
             (Kind::Beacon, Some(node)) => {
                 Beacon::parse(&payload).map(|beacon| self.note_beacon(Found { node, beacon, lqi }))
@@ -155,6 +168,9 @@ impl Mac {
     }
 
     fn note_beacon(&mut self, new: Found) {
+        if let Some((_, rivals)) = &mut self.beacon_due {
+            *rivals += u32::from(new.lqi >= NEARBY_LQI && new.beacon.route_cost <= self.attributes.route_cost);
+        }
         if let Some((_, found)) = &mut self.scan {
             found.retain(|old| old.node != new.node);
             found.extend((found.len() < MAX_FOUND).then_some(new));
@@ -163,10 +179,10 @@ impl Mac {
 
     fn obey(&mut self, now: Instant, header: &MacHeader, command: Command) -> Option<()> {
         match command {
-            Command::BeaconRequest if self.own_endpoint().short().is_none() => {}
+            Command::BeaconRequest if self.own_endpoint().short().is_none() => self.last_request = Some(now),
             Command::BeaconRequest => {
                 let wait = self.random.random_range(0..=self.timing.samples(self.attributes.beacon_window_s));
-                self.beacon_due.get_or_insert(now + wait);
+                self.beacon_due.get_or_insert((now + wait, 0));
             }
             Command::ToneMapResponse(response) => {
                 let neighbour =

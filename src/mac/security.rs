@@ -7,6 +7,7 @@ use std::ops::Range;
 use aes::Aes128;
 use ccm::aead::{Aead, KeyInit, Payload};
 use ccm::consts::{U4, U13};
+use serde::{Deserialize, Serialize};
 
 use super::frame::{Endpoint, MacFrame, MacHeader, Security};
 
@@ -19,9 +20,9 @@ const MAX_SENDERS: usize = 4096;
 
 type Cipher = ccm::Ccm<Aes128, U4, U13>;
 
-/// A group master key.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub struct Key(pub [u8; 16]);
+/// A group master key, or a pre-shared one.
+#[derive(Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Key(#[serde(with = "hex")] pub [u8; 16]);
 
 impl fmt::Debug for Key {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
@@ -61,7 +62,7 @@ impl Key {
 }
 
 /// The two key slots.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Keys {
     pub slots: [Option<Key>; 2],
     /// The slot to send with.

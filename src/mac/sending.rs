@@ -11,7 +11,7 @@ use super::frame::{MacFrame, Segment, SegmentControl, carried_fcs};
 use super::neighbours::Tones;
 use super::{
     Address, BROADCAST, Beacon, Command, Confirmation, Endpoint, Instant, Kind, MAX_MSDU_BYTES, Mac, MacEvent,
-    MacHeader, Priority, SendError, Timing, Transmit,
+    MacHeader, Priority, SendError, Timing, ToneRule, Transmit,
 };
 use crate::phy::{Ack, DataFrame, Frame, Mode, ToneMap};
 
@@ -37,6 +37,7 @@ pub struct Job {
     /// The segment that is under way: its index, and where it begins.
     index: u8,
     offset: usize,
+    start: Option<Instant>,
     tones: Option<(Mode, ToneMap)>,
 }
 
@@ -88,6 +89,11 @@ impl Mac {
     /// Asks all nodes in reach for a beacon. A [`MacEvent::ScanEnded`] follows after `duration_s`.
     pub fn scan(&mut self, now: Instant, duration_s: f64) {
         self.scan = Some((now + self.timing.samples(duration_s), Vec::new()));
+        // In a crowd, the beacons that another node has just asked for will do.
+        let spare = self.timing.samples(duration_s - self.attributes.beacon_window_s);
+        if self.attributes.beacon_redundancy.is_some() && self.last_request.is_some_and(|last| now < last + spare) {
+            return;
+        }
         self.send_command(
             now,
             Endpoint { pan: BROADCAST, address: Address::Short(BROADCAST) },
@@ -144,7 +150,8 @@ impl Mac {
         {
             self.window.begin_attempt();
             let stage = self.contend(now, &request);
-            self.job = Some(Job { request, frame: None, stage, retries: 0, index: 0, offset: 0, tones: None });
+            self.job =
+                Some(Job { request, frame: None, stage, retries: 0, index: 0, offset: 0, start: None, tones: None });
         }
     }
 
@@ -152,6 +159,20 @@ impl Mac {
         let is_broadcast = request.destination.is_none_or(Endpoint::is_broadcast);
         let backoff = self.window.draw(request.priority, is_broadcast, &self.attributes, &mut self.random);
         Stage::Contending { backoff, start: backoff.start(now, &self.line, &self.timing, &self.attributes) }
+    }
+
+    /// Whether a frame is about to take the line by contention.
+    pub fn is_contending_by(&self, time: Instant) -> bool {
+        self.job
+            .as_ref()
+            .is_some_and(|job| matches!(job.stage, Stage::Contending { .. }) && job.timeout(&self.timing) <= time)
+    }
+
+    /// There may be a preamble on the line: that frame waits `wait` more, until the receiver is sure.
+    pub fn defer(&mut self, wait: u64) {
+        if let Some(Job { stage: Stage::Contending { start, .. }, .. }) = &mut self.job {
+            *start += wait;
+        }
     }
 
     /// Something of another node's, which began at `start`, has changed what is known of the line.
@@ -238,6 +259,7 @@ impl Mac {
             };
             let (fcs, bytes, is_last) = (carried_fcs(&data.psdu), segment.payload.len(), segment.control.is_last);
             let data = Frame::Data(data);
+            job.start = Some(start);
             let Ok(header) = data.header(&self.config) else { return self.finish(now, job, Err(SendError::TooLong)) };
             let end = self.put_on_line(Transmit { start, frame: data, gains_db: tones.gains_db.clone() }, header);
             self.line.hold(end, if frame.header.ack_request { self.timing.ack_wait() } else { self.timing.cifs });
@@ -268,7 +290,12 @@ impl Mac {
     fn tones_for(&self, now: Instant, job: &Job) -> Tones {
         let is_adapted =
             |&to: &u16| job.request.kind == Kind::Data && to != BROADCAST && self.own_endpoint().short().is_some();
-        let Some(to) = job.request.destination.and_then(Endpoint::short).filter(is_adapted) else {
+        let Some(to) = job
+            .request
+            .destination
+            .and_then(Endpoint::short)
+            .filter(|to| self.attributes.tone_rule != ToneRule::Off && is_adapted(to))
+        else {
             return Tones::robust(&self.config, &self.attributes);
         };
         let response = self.neighbours.get(now, &to).and_then(|neighbour| neighbour.response.as_ref());
@@ -294,7 +321,7 @@ impl Mac {
     }
 
     fn finish(&mut self, now: Instant, job: Job, result: Result<(), SendError>) {
-        let Job { request: Request { handle, destination, since, .. }, retries, tones, .. } = job;
+        let Job { request: Request { handle, destination, since, .. }, retries, start, tones, .. } = job;
         *match result {
             Ok(()) if handle.is_some() => &mut self.counters.sent,
             Ok(()) => &mut self.counters.sent_commands,
@@ -315,6 +342,7 @@ impl Mac {
                 result,
                 retries,
                 delay: now.saturating_sub(since),
+                start,
                 tones,
             }));
         }

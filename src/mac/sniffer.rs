@@ -10,6 +10,8 @@ use crate::phy::Band;
 /// Longer than any retry of a segment, also in stretched timing.
 const LIFETIME_S: f64 = 20.0;
 
+const MAX_KEYS: usize = 16;
+
 /// A segment with a good FCS.
 #[derive(Debug, Clone)]
 pub struct Sighted {
@@ -26,6 +28,14 @@ pub struct Sighted {
 }
 
 impl Sighted {
+    /// The MSDU of a data frame, unless it is still ciphered.
+    pub fn clear_data(&self) -> Option<&[u8]> {
+        let header = self.segment.header;
+        self.payload
+            .as_deref()
+            .filter(|_| header.kind == Kind::Data && (!header.is_secured || self.mic_ok == Some(true)))
+    }
+
     /// The whole frame as plain IEEE 802.15.4 has it, with no segment control, padding or FCS. If
     /// it was deciphered, it is as if it had been sent in clear.
     pub fn as_ieee_802_15_4(&self) -> Option<Vec<u8>> {
@@ -47,6 +57,13 @@ pub struct Sniffer {
 impl Sniffer {
     pub fn new(band: Band, keys: Vec<Key>) -> Self {
         Self { band, keys, reassembler: Reassembler::new((LIFETIME_S * band.sample_rate_hz()) as u64) }
+    }
+
+    /// The oldest key that was learned makes room.
+    pub fn learn(&mut self, key: Key) {
+        self.keys.retain(|&old| old != key);
+        self.keys.truncate(MAX_KEYS - 1);
+        self.keys.insert(0, key);
     }
 
     /// `None` unless `psdu` is a MAC frame.

@@ -16,6 +16,9 @@ const THRESHOLD_EXPONENT: f64 = 0.85;
 /// than chance would have it. A dead carrier therefore counts this much extra.
 const DEAD_CARRIER_PENALTY: f64 = 0.3;
 
+/// The rule of Di Bert, D'Alessandro and Tonello: a carrier is used from this SNR on.
+pub(crate) const ON_OFF_SNR_DB: f32 = 2.0;
+
 /// How a payload or a header behaves in white noise with the `fast` receiver.
 struct Curve {
     /// The SNR at which a tenth of the longest are lost, as `g3plc ber` measures it.

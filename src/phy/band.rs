@@ -149,6 +149,10 @@ impl Band {
         self.plan().first_bin..=self.plan().first_bin + self.carriers() - 1
     }
 
+    pub(crate) fn carriers_hz(self) -> impl Iterator<Item = f64> + Clone {
+        self.bins().map(move |bin| bin as f64 * self.spacing_hz())
+    }
+
     /// The number of groups of tones: one for each bit of a tone map.
     pub fn groups(self) -> usize {
         self.carriers() / self.plan().group_size

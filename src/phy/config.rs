@@ -110,8 +110,13 @@ impl PhyConfig {
         carrier < self.band.carriers() && !self.mask.contains(self.bin(carrier))
     }
 
+    /// The RMS of a payload as it is sent by default.
+    pub(crate) fn level_dbfs(&self) -> f32 {
+        10.0 * (self.sent_carriers().count() as f32 * super::carrier_amplitude(self.band).powi(2) / 2.0).log10()
+    }
+
     /// The carriers that the mask leaves.
-    pub(crate) fn sent_carriers(&self) -> impl Iterator<Item = usize> {
+    pub(crate) fn sent_carriers(&self) -> impl Iterator<Item = usize> + Clone {
         (0..self.band.carriers()).filter(|&carrier| self.is_sent(carrier))
     }
 

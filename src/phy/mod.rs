@@ -27,6 +27,7 @@ mod mode;
 mod own_frames;
 mod receiver;
 mod section;
+mod sense;
 mod size;
 pub(crate) mod timing;
 mod tones;
@@ -34,6 +35,7 @@ mod transmitter;
 
 use std::fmt::Display;
 
+pub(crate) use self::adaptation::ON_OFF_SNR_DB;
 pub use self::adaptation::{ToneChoice, choose_tones};
 pub use self::band::Band;
 pub(crate) use self::coding::PayloadCoder;
@@ -45,6 +47,7 @@ pub use self::mode::Mode;
 pub(crate) use self::own_frames::OwnFrames;
 pub(crate) use self::receiver::count_wrong_copies;
 pub use self::receiver::{Depth, Receiver, Rejection, RxEvent, RxFrame};
+pub(crate) use self::sense::PreambleSense;
 pub use self::size::PayloadShape;
 pub use self::tones::{ToneMap, ToneMask};
 pub(crate) use self::transmitter::carrier_amplitude;

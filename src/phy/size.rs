@@ -71,11 +71,12 @@ impl PhyConfig {
     }
 
     pub(crate) fn header_symbols(&self) -> usize {
-        (coded_len(self.band().plan().header.bits()) * HEADER_REPETITIONS).div_ceil(self.sent_carriers().count())
+        (coded_len(self.band().plan().header.bits()) * HEADER_REPETITIONS)
+            .div_ceil(self.band().carriers() - self.mask().len())
     }
 
     /// The carriers that are both sent and mapped on: data and pilots.
-    pub(crate) fn active_carriers(&self, tone_map: ToneMap) -> impl Iterator<Item = usize> {
+    pub(crate) fn active_carriers(&self, tone_map: ToneMap) -> impl Iterator<Item = usize> + Clone {
         self.sent_carriers().filter(move |&carrier| tone_map.enables(self.band(), carrier))
     }
 

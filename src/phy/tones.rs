@@ -44,6 +44,10 @@ impl ToneMask {
     }
 
     /// The stretches of neighbouring silent bins.
+    pub(crate) fn len(self) -> usize {
+        self.0.count_ones() as usize
+    }
+
     pub(crate) fn runs(self) -> Vec<RangeInclusive<usize>> {
         let bins: Vec<usize> = self.bins().collect();
         bins.chunk_by(|low, high| low + 1 == *high).map(|run| run[0]..=run[run.len() - 1]).collect()

@@ -1,7 +1,11 @@
 //! One HTML page that needs no other file and runs no script. All its text is escaped.
 
+use serde_json::Value;
+
 use super::chart::Figure;
+use super::map::Map;
 use super::picture::{PlotError, to_svg};
+use super::rows;
 
 const STYLE: &str = "
 body { font: 15px/1.5 system-ui, sans-serif; color: #1c1c1c; background: white; max-width: 1230px; margin: 1.5em auto; padding: 0 1em }
@@ -15,6 +19,13 @@ table { border-collapse: collapse; width: 100%; font-variant-numeric: tabular-nu
 th, td { text-align: right; padding: .2em .6em; border-bottom: 1px solid #ddd; white-space: nowrap; vertical-align: top }
 th:last-child, td:last-child { text-align: left; white-space: normal; overflow-wrap: anywhere; min-width: 16em }
 td:last-child { font: 13px/1.7 monospace }
+.plain { max-height: 40em; overflow-y: auto }
+.plain th { position: sticky; top: 0; background: white; white-space: normal; vertical-align: bottom }
+.plain th:last-child, .plain td:last-child { font-family: inherit; font-size: inherit; line-height: inherit; text-align: right; min-width: 0 }
+.maps { display: flex; flex-wrap: wrap; gap: 1em }
+figure { flex: 1 1 30em; margin: 0 }
+figure svg { max-height: 85vh }
+figcaption { color: #555 }
 .bad { color: #b3261e }
 summary { cursor: pointer; padding: .2em 0 }
 ";
@@ -22,6 +33,7 @@ summary { cursor: pointer; padding: .2em 0 }
 /// The figures of this many rows are unfolded at first.
 const UNFOLDED: usize = 3;
 
+#[derive(Default)]
 pub struct Page {
     pub title: String,
     pub summary: String,
@@ -29,8 +41,37 @@ pub struct Page {
     pub findings: Vec<String>,
     pub notes: Vec<String>,
     pub figures: Vec<Figure>,
+    pub blocks: Vec<Block>,
+    /// The table of frames.
     pub columns: Vec<String>,
     pub rows: Vec<Row>,
+}
+
+pub enum Block {
+    Heading(String),
+    Figure(Figure),
+    /// Side by side.
+    Maps(Vec<Map>),
+    Table(Vec<Value>),
+}
+
+impl Block {
+    fn to_html(&self) -> Result<String, PlotError> {
+        Ok(match self {
+            Self::Heading(text) => format!("<h2>{}</h2>\n", escaped(text)),
+            Self::Figure(figure) => {
+                format!("<div style=\"max-width: {}px\">{}</div>\n", figure.size().0, drawn(figure)?)
+            }
+            Self::Maps(maps) => {
+                format!("<div class=\"maps\">{}</div>\n", maps.iter().map(Map::to_html).collect::<String>())
+            }
+            Self::Table(table) => {
+                let (names, cells) = rows::cells(table);
+                let body: String = cells.iter().map(|cells| format!("<tr>{}</tr>\n", each("td", cells))).collect();
+                format!("<div class=\"table plain\"><table>\n<tr>{}</tr>\n{body}</table></div>\n", each("th", &names))
+            }
+        })
+    }
 }
 
 pub struct Row {
@@ -39,7 +80,7 @@ pub struct Row {
     pub figure: Option<Figure>,
 }
 
-fn escaped(text: &str) -> String {
+pub(super) fn escaped(text: &str) -> String {
     text.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;").replace('"', "&quot;")
 }
 
@@ -68,6 +109,9 @@ impl Page {
         html += &format!("<ul class=\"notes\">{}</ul>\n", each("li", &self.notes));
         for figure in &self.figures {
             html += &drawn(figure)?;
+        }
+        for block in &self.blocks {
+            html += &block.to_html()?;
         }
         let (mut rows, mut figures) = (String::new(), String::new());
         for (row, number) in self.rows.iter().zip(1..) {

@@ -137,12 +137,22 @@ fn a_loaded_preamble() {
 }
 
 #[test]
-fn the_demo_adapts_and_plots() {
+fn the_demo_adapts_a_link_reads_a_network_and_leaves_its_files() {
     let folder = Folder::new();
-    let [fastest, probe, adapted] = &folder.json("g3plc demo --json")[..] else { panic!("three rounds") };
+    let [fastest, probe, adapted, events @ ..] = &folder.json("g3plc demo --json")[..] else { panic!("three rounds") };
     assert!(number(fastest, "delivered") < 20.0 && probe["delivered"] == 40 && number(adapted, "delivered") >= 38.0);
     assert!(adapted["tone_map"] != 63 && number(adapted, "bits_per_s") > 4.0 * number(probe, "bits_per_s"));
-    assert!(folder.read("g3plc-ber.png").starts_with(b"\x89PNG"));
+    assert!(folder.read("g3plc-demo.png").starts_with(b"\x89PNG"));
+    let count = |is_it: &dyn Fn(&serde_json::Value) -> bool| events.iter().filter(|event| is_it(event)).count();
+    assert!(count(&|event| event["type"] == "reading") >= 4 && count(&|event| event["hops"] == 2) >= 1, "{events:?}");
+
+    let frames = folder.json(&format!("g3plc rx g3plc-demo.wav --json --psk {}", hex::encode("g3plc simulation")));
+    assert!(frames.iter().any(|frame| frame["mac"]["message"] == "udp" && frame["mac"]["mic_ok"] == true));
+    let options = "-o 6lowpan.rfc4944_short_address_format:TRUE -o udp.check_checksum:TRUE";
+    let meshed = folder.run(&format!(
+        "tshark -r g3plc-demo.pcapng {options} -Y '6lowpan.mesh.hops && udp' -T fields -e udp.checksum.status | uniq"
+    ));
+    assert_eq!(meshed.stdout, "1\n");
 }
 
 #[test]

@@ -5,7 +5,9 @@ use crate::rig::count_ok;
 
 #[test]
 fn every_shipped_file_is_run_by_a_test() {
-    let tests = [include_str!("flowgraphs.rs"), include_str!("sound_card.rs"), include_str!("sdr.rs")].concat();
+    let tests =
+        [include_str!("flowgraphs.rs"), include_str!("sound_card.rs"), include_str!("sdr.rs"), include_str!("node.rs")]
+            .concat();
     for entry in std::fs::read_dir(format!("{ROOT}/flowgraphs")).unwrap() {
         let name = entry.unwrap().file_name().into_string().unwrap();
         assert!(tests.contains(&format!("g3plc run $ROOT/flowgraphs/{name}")), "{name}");

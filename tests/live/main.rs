@@ -4,6 +4,7 @@
 mod calibration;
 mod flowgraphs;
 mod mac;
+mod node;
 #[path = "../cli/program.rs"]
 mod program;
 mod rig;

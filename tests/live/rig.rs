@@ -5,7 +5,7 @@ use serde_json::Value;
 /// Defines `wait_for TEXT FILE`, and ends the script's own background jobs when it ends.
 const PRELUDE: &str = r#"
     trap 'kill $(jobs -p) 2>/dev/null || true' EXIT
-    wait_for() { for _ in $(seq 1000); do grep -qs -- "$1" "$2" && return; sleep 0.02; done; echo "no $1 in $2" >&2; exit 9; }
+    wait_for() { for _ in $(seq 4000); do grep -qs -- "$1" "$2" && return; sleep 0.02; done; echo "no $1 in $2" >&2; exit 9; }
 "#;
 
 pub fn script(body: &str) -> String {

@@ -7,6 +7,8 @@ mod layout;
 mod lines;
 mod settings;
 
+pub use self::cells::number;
+
 use std::io::{self, Read};
 use std::path::Path;
 

@@ -5,6 +5,7 @@ use std::path::PathBuf;
 use clap::Args;
 use clap::builder::PossibleValuesParser;
 
+use crate::cli::output::note;
 use crate::cli::{Failure, values};
 use crate::device::Settings;
 use crate::dsp::converter::{Converter, Signal};
@@ -12,6 +13,7 @@ use crate::lab::calibration::Profile;
 use crate::line::{self, Background, Bursts, Line, LineModel, LineSpec, PRESETS, Path, Recording, Tone};
 use crate::phy::{Band, PhyConfig};
 use crate::port::{Input, Place, Selection};
+use crate::scenario::Document;
 
 /// The most of a noise recording that is kept: 10 s in CENELEC.
 const MAX_RECORDING: usize = 4_000_000;
@@ -55,6 +57,15 @@ pub struct LineOptions {
     /// The response of the path that this calibration profile measured
     #[arg(long, value_name = "FILE")]
     response: Option<PathBuf>,
+    /// The response of this network, between the nodes --from and --to
+    #[arg(long, value_name = "FILE", requires_all = ["from", "to"], conflicts_with = "response")]
+    network: Option<PathBuf>,
+    /// Where the sender is
+    #[arg(long, value_name = "NODE", requires = "network")]
+    from: Option<String>,
+    /// Where the receiver is
+    #[arg(long, value_name = "NODE", requires = "network")]
+    to: Option<String>,
     /// How much faster the sender's clock runs
     #[arg(long, value_name = "PPM", default_value = "0", value_parser = values::within(-1e4..=1e4), allow_hyphen_values = true)]
     clock_ppm: f64,
@@ -167,6 +178,20 @@ impl LineOptions {
                 .iter()
                 .map(|carrier| [carrier.bin as f64 * band.spacing_hz(), carrier.gain_db, carrier.phase_deg])
                 .collect();
+        }
+        if let (Some(path), Some(from), Some(to)) = (&self.network, &self.from, &self.to) {
+            let (network, levels) = Document::open(path)?.network()?;
+            let [from, to] = [from, to].map(|name| {
+                network.find(name).ok_or_else(|| format!("{}: the network has no node {name:?}", path.display()))
+            });
+            let (points, gain_db) = network
+                .response((from?, levels.source_ohm), to?, band.carriers_hz())
+                .ok_or("nothing passes between those two nodes")?;
+            note(format_args!(
+                "the network loses {:.1} dB on average over the band; the level is left as it is",
+                -gain_db
+            ));
+            spec.measured = points;
         }
         let recording = self.noise_file.as_deref().map(|path| load_recording(path, band, rate_hz)).transpose()?;
         spec.background = recording.map(Background::Recording).or(self.noise.clone()).unwrap_or(spec.background);

@@ -5,6 +5,7 @@ use std::path::PathBuf;
 use clap::{Args, ValueEnum};
 
 use super::keys::KeyOptions;
+use crate::cli::output::note;
 use crate::cli::{Failure, values};
 use crate::lab::live_link::Latency;
 use crate::mac::{Attributes, Keys, Timing};
@@ -44,6 +45,13 @@ pub struct LinkOptions {
     /// The key slot to send with, which a single key goes into [default: 0, or as stored]
     #[arg(long, value_name = "0|1", value_parser = values::whole(0..=1))]
     key_index: Option<u64>,
+    #[command(flatten)]
+    pub timing: TimingOptions,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "MAC")]
+pub struct TimingOptions {
     #[arg(long, value_enum, ignore_case = true, default_value = "auto", help = "The gaps and slots")]
     timing: TimingName,
     /// Stretch for this latency in place of our own. Give all nodes that of the slowest
@@ -51,10 +59,10 @@ pub struct LinkOptions {
     latency: Option<f64>,
     /// The input carries some of the mains voltage: take its zero crossings for phase detection
     #[arg(long)]
-    zero_crossings: bool,
+    pub zero_crossings: bool,
 }
 
-fn pan(text: &str) -> Result<u16, String> {
+pub fn pan(text: &str) -> Result<u16, String> {
     let pan = values::hex_u16(text)?;
     if pan == pan & PAN_MASK {
         Ok(pan)
@@ -64,10 +72,6 @@ fn pan(text: &str) -> Result<u16, String> {
 }
 
 impl LinkOptions {
-    pub fn follows_mains(&self) -> bool {
-        self.zero_crossings
-    }
-
     /// Opens the state folder. Keys that are given are stored there, and otherwise taken from there.
     pub fn state(&self) -> Result<(Option<StateFolder>, Keys), Failure> {
         let given = self.keys.keys()?;
@@ -91,7 +95,33 @@ impl LinkOptions {
         Ok((Some(state), keys))
     }
 
-    pub fn timing(&self, config: &PhyConfig, latency: &Latency) -> Result<Timing, Failure> {
+    pub fn attributes(&self, timing: &Timing) -> Attributes {
+        let usual = Attributes::suiting(timing);
+        Attributes { pan: self.pan, short_address: self.address.unwrap_or(usual.short_address), ..usual }
+    }
+}
+
+impl TimingOptions {
+    /// Says which it is.
+    pub fn choose(&self, config: &PhyConfig, latency: &Latency) -> Result<Timing, Failure> {
+        let timing = self.timing(config, latency)?;
+        if !latency.has_echo {
+            note(
+                "we do not hear ourselves, so the latency lacks that of the converters: if no ACK comes, give all nodes a longer --latency",
+            );
+        }
+        let [own_ms, stretched_ms, slot_ms] =
+            [latency.turnaround, timing.turnaround, timing.slot].map(|samples| 1e3 * timing.seconds(samples));
+        note(match timing.is_stretched {
+            true => format!(
+                "timing is stretched for {stretched_ms:.0} ms, with slots of {slot_ms:.0} ms, as the device takes {own_ms:.0} ms to answer; only g3plc can follow that"
+            ),
+            false => format!("timing is standard: the device takes {own_ms:.1} ms to answer"),
+        });
+        Ok(timing)
+    }
+
+    fn timing(&self, config: &PhyConfig, latency: &Latency) -> Result<Timing, Failure> {
         let standard = Timing::standard(config, latency.turnaround);
         let (own_s, gap_s) = (standard.seconds(latency.turnaround), standard.seconds(standard.rifs));
         let turnaround_s = match (self.timing, self.latency) {
@@ -110,10 +140,5 @@ impl LinkOptions {
             (_, None) => ((own_s / TURNAROUND_STEP_S).ceil() + 1.0) * TURNAROUND_STEP_S,
         };
         Ok(Timing::stretched(config, standard.samples(turnaround_s)))
-    }
-
-    pub fn attributes(&self, timing: &Timing) -> Attributes {
-        let usual = Attributes::suiting(timing);
-        Attributes { pan: self.pan, short_address: self.address.unwrap_or(usual.short_address), ..usual }
     }
 }

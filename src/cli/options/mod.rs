@@ -1,15 +1,18 @@
 //! Groups of flags that several commands share. The blocks of a flowgraph file take them too.
 
+pub mod file;
 mod frames;
 mod keys;
 mod line;
 mod link;
 mod phy;
 mod ports;
+mod scenario;
 
 pub use self::frames::FrameOptions;
-pub use self::keys::SniffOptions;
+pub use self::keys::{KeyOptions, PskOptions, SniffOptions, secret};
 pub use self::line::{FixedLineOptions, LineOptions};
-pub use self::link::LinkOptions;
+pub use self::link::{LinkOptions, TimingOptions, pan};
 pub use self::phy::{PhyOptions, ProfileOption, ReceiverOptions};
 pub use self::ports::{InputOptions, PathOptions, SignalOptions, warn_of_damage};
+pub use self::scenario::{BatchOptions, MAX_RUNS, ScenarioOptions, check_outputs, print_tables};

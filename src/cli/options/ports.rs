@@ -72,6 +72,29 @@ impl SignalOptions {
     }
 }
 
+impl SignalOptions {
+    /// Both directions of one device.
+    pub fn open_line(
+        &self,
+        line: &Path,
+        config: &PhyConfig,
+        duration_s: Option<f64>,
+    ) -> Result<(Input, Output), Failure> {
+        let Place::Device(address) = Place::from(line) else {
+            return Err(format!(
+                "{} is not a device: --line takes audio:NAME, soapy:ARGS or unix:PATH",
+                line.display()
+            )
+            .into());
+        };
+        let (input, output) = device::open(&address, &self.settings(config), Directions::Both)?;
+        let (input, output) = input.zip(output).ok_or("this device cannot both send and listen")?;
+        let input = Input::of_device(input, &Selection { duration_s, ..Selection::default() });
+        input.notes.iter().for_each(note);
+        Ok((input, Output::Device(output)))
+    }
+}
+
 /// Something to read.
 #[derive(Args)]
 pub struct InputOptions {
@@ -164,9 +187,9 @@ impl PathOptions {
             (self.signal.settings(config), |path: &Option<PathBuf>| path.as_deref().map(<Place as From<&Path>>::from));
         let selection = Selection { duration_s: self.duration, ..Selection::default() };
         let (input, output) = match (place(&self.line), place(&self.send), place(&self.listen)) {
-            (Some(Place::Device(address)), ..) => {
-                let (input, output) = device::open(&address, &settings, Directions::Both)?;
-                (input.map(|input| Input::of_device(input, &selection)), output.map(Output::Device))
+            (Some(Place::Device(_)), ..) if let Some(line) = &self.line => {
+                let (input, output) = self.signal.open_line(line, config, self.duration)?;
+                return Ok(Ends { input: Some(input), output: Some(output), share_a_clock: true });
             }
             (Some(file), ..) => {
                 return Err(format!("{file} is not a device: for files, use --send and then --listen").into());
@@ -189,6 +212,6 @@ impl PathOptions {
             }
         };
         input.iter().flat_map(|input| &input.notes).for_each(note);
-        Ok(Ends { input, output, share_a_clock: self.line.is_some() })
+        Ok(Ends { input, output, share_a_clock: false })
     }
 }

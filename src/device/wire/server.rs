@@ -2,16 +2,16 @@
 //! and gives every client the result.
 
 use std::io::{self, ErrorKind, Read, Write};
-use std::os::unix::fs::FileTypeExt;
-use std::os::unix::net::{UnixListener, UnixStream};
-use std::path::{Path, PathBuf};
+use std::os::unix::net::UnixStream;
+use std::path::Path;
+use std::thread;
 use std::time::{Duration, Instant};
-use std::{fs, thread};
 
 use super::{HEAD_BYTES, Head, MAGIC, MAX_SAMPLES, emit};
 use crate::device::PATIENCE;
 use crate::dsp::sanitise;
 use crate::line::Line;
+use crate::socket::Listener;
 use crate::stop::Stop;
 
 const MAX_CLIENTS: usize = 64;
@@ -20,8 +20,7 @@ const MAX_CLIENTS: usize = 64;
 const BACKLOG_BYTES: usize = 4 * (4 * MAX_SAMPLES + HEAD_BYTES);
 
 pub struct Wire {
-    listener: UnixListener,
-    path: PathBuf,
+    listener: Listener,
     rate_hz: f64,
     clients: Vec<Client>,
     /// The first sample of the next period.
@@ -43,21 +42,8 @@ struct Client {
 }
 
 impl Wire {
-    /// Takes over a socket that a killed wire left behind, but nothing else.
     pub fn bind(path: &Path, rate_hz: f64) -> io::Result<Self> {
-        match fs::symlink_metadata(path) {
-            Ok(metadata) if !metadata.file_type().is_socket() => {
-                return Err(io::Error::other("it exists, and is not a socket"));
-            }
-            Ok(_) if UnixStream::connect(path).is_ok() => {
-                return Err(io::Error::other("it is busy: another program listens there"));
-            }
-            Ok(_) => fs::remove_file(path)?,
-            Err(_) => {}
-        }
-        let listener = UnixListener::bind(path)?;
-        listener.set_nonblocking(true)?;
-        Ok(Self { listener, path: path.to_owned(), rate_hz, clients: Vec::new(), now: 0 })
+        Ok(Self { listener: Listener::bind(path)?, rate_hz, clients: Vec::new(), now: 0 })
     }
 
     /// Is each of `lines` up to its time in seconds, or until `stop`. `report` hears of each change
@@ -90,8 +76,8 @@ impl Wire {
     }
 
     fn admit(&mut self) {
-        while let Ok((stream, _)) = self.listener.accept() {
-            if self.clients.len() < MAX_CLIENTS && stream.set_nonblocking(true).is_ok() {
+        while let Some(stream) = self.listener.accept() {
+            if self.clients.len() < MAX_CLIENTS {
                 let (inbox, outbox) = Default::default();
                 self.clients.push(Client {
                     stream,
@@ -105,12 +91,6 @@ impl Wire {
                 });
             }
         }
-    }
-}
-
-impl Drop for Wire {
-    fn drop(&mut self) {
-        let _ = fs::remove_file(&self.path);
     }
 }
 

@@ -133,6 +133,11 @@ impl Profile {
         transmitter.set_pre_emphasis_db(&config.band().bins().map(of_bin).collect::<Vec<_>>()).map(|()| transmitter)
     }
 
+    /// What a MAC takes off its frames, to send at the advised gain.
+    pub fn attenuation_db(profile: Option<&Self>) -> f32 {
+        profile.map_or(0.0, |profile| -profile.gain_db.clamp(-60.0, 20.0) as f32)
+    }
+
     pub fn dead_bins(&self) -> ToneMask {
         ToneMask::from_bins(self.carriers.iter().filter(|carrier| carrier.dead).map(|carrier| carrier.bin))
             .unwrap_or_default()

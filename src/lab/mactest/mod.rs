@@ -6,7 +6,7 @@ use serde::Serialize;
 
 pub use self::packet::MIN_BYTES;
 use self::packet::Packet;
-use crate::mac::{Address, Confirmation, Found, Instant, Mac, MacEvent, Priority, SendError, ToneMapResponse};
+use crate::mac::{Address, Confirmation, Found, Instant, Mac, MacEvent, Msdu, Priority, SendError, ToneMapResponse};
 use crate::phy::{Mode, ToneMap};
 
 /// Senders whose numbers are followed.
@@ -92,7 +92,7 @@ impl MacTest {
     pub fn attend(&mut self, now: Instant, mac: &mut Mac) -> Result<Vec<News>, SendError> {
         let mut news = Vec::new();
         while let Some(event) = mac.poll_event() {
-            news.push(self.take(now, mac, event));
+            news.extend(self.take(now, mac, event));
         }
         let Some(Plan { peer, count, bytes, priority }) =
             self.plan.filter(|plan| !self.is_waiting && self.next_number < plan.count)
@@ -115,16 +115,17 @@ impl MacTest {
         Ok(news)
     }
 
-    fn take(&mut self, now: Instant, mac: &Mac, event: MacEvent) -> News {
+    fn take(&mut self, now: Instant, mac: &Mac, event: MacEvent) -> Option<News> {
         let (timing, pan) = (mac.timing(), mac.attributes.pan);
-        match event {
-            MacEvent::Sent(Confirmation { handle, result, retries, delay, tones }) => {
+        Some(match event {
+            MacEvent::UnknownKey => return None,
+            MacEvent::Sent(Confirmation { handle, result, retries, delay, tones, .. }) => {
                 (self.next_number, self.is_waiting) = (self.next_number + 1, false);
                 let (time_s, delay_s, bytes) =
                     (timing.seconds(now), timing.seconds(delay), self.plan.map_or(0, |plan| plan.bytes));
                 News::Delivery(Delivery { number: handle as u32, time_s, bytes, result, retries, delay_s, tones })
             }
-            MacEvent::Received { source, msdu, lqi, was_secured } => {
+            MacEvent::Received(Msdu { source, bytes: msdu, lqi, was_secured, .. }) => {
                 let packet =
                     source.short().and_then(|from| Packet::parse(&msdu, pan, [from, mac.attributes.short_address]));
                 self.count(now, source.address, packet);
@@ -145,7 +146,7 @@ impl MacTest {
                 (self.plan, self.is_waiting) = (self.plan.map(plan), false);
                 News::Scanned(found)
             }
-        }
+        })
     }
 
     fn count(&mut self, now: Instant, from: Address, packet: Option<Packet>) {

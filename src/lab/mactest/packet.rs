@@ -4,9 +4,10 @@
 //! | 7E 33 F3 01 | checksum 2 | number 4 | count 4 | text ... |      from port F0B0 to F0B1
 //! ```
 
+use crate::adp::ipv6::{self, LINK_LOCAL, Transport};
+
 const HEAD: [u8; 4] = [0x7E, 0x33, 0xF3, 0x01];
 const PORTS: [u16; 2] = [0xF0B0, 0xF0B1];
-const UDP: u16 = 17;
 const TEXT: &[u8] = b"g3plc linktest ";
 
 pub const MIN_BYTES: usize = HEAD.len() + 2 + 8;
@@ -24,12 +25,9 @@ impl Packet {
         let text = TEXT.iter().cycle().skip(self.number as usize % TEXT.len()).take(bytes.saturating_sub(MIN_BYTES));
         let data: Vec<u8> =
             [self.number, self.count].into_iter().flat_map(u32::to_be_bytes).chain(text.copied()).collect();
-        let (addresses, length) = (ends.map(|short| [0xFE80, pan, 0x00FF, 0xFE00, short]), 8 + data.len() as u16);
-        let words = data.chunks(2).map(|pair| u16::from_be_bytes([pair[0], *pair.get(1).unwrap_or(&0)]));
-        let words = addresses.into_iter().flatten().chain([length, UDP, length]).chain(PORTS).chain(words);
-        // In one's complement, where a checksum of 0 is sent as FFFF.
-        let checksum = 0xFFFF - (words.map(u32::from).sum::<u32>() % 0xFFFF) as u16;
-        [&HEAD[..], &checksum.to_be_bytes(), &data].concat()
+        let [from, to] = ends.map(|short| ipv6::address(LINK_LOCAL, pan, short));
+        // From the checksum on, it goes as it is.
+        [&HEAD, &ipv6::Packet::new(from, to, Transport::Udp { ports: PORTS, data: &data }).payload[6..]].concat()
     }
 
     /// `None` unless every byte is what [`Self::emit`] gives.

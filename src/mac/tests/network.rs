@@ -131,7 +131,7 @@ impl Network {
     pub fn received(&self, node: usize) -> Vec<&Vec<u8>> {
         self.events[node]
             .iter()
-            .filter_map(|event| if let MacEvent::Received { msdu, .. } = event { Some(msdu) } else { None })
+            .filter_map(|event| if let MacEvent::Received(msdu) = event { Some(&msdu.bytes) } else { None })
             .collect()
     }
 
@@ -203,11 +203,10 @@ impl Network {
             psdu[place] ^= self.random.random_range(1..=255);
         }
         Heard {
-            start: airing.start(),
-            header: airing.header,
             psdu,
             lqi: (4.0 * (carrier_snr_db[0] + 10.0)) as u8,
             carrier_snr_db,
+            ..Heard::of_header(airing.start(), airing.header)
         }
     }
 }

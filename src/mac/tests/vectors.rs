@@ -7,13 +7,9 @@ use crate::mac::frame::Segment;
 use crate::mac::*;
 use crate::phy::Band;
 use crate::testing::seeded;
+use crate::testing::vectors;
 
 const KEY: &str = "AB10341145111BC3C12DE8FF11142204";
-
-fn vectors(name: &str) -> Vec<Vec<u8>> {
-    let all: serde_json::Value = serde_json::from_str(include_str!("../../../tests/vectors/mac.json")).unwrap();
-    all[name].as_array().unwrap().iter().map(|psdu| hex::decode(psdu.as_str().unwrap()).unwrap()).collect()
-}
 
 #[test]
 fn a_mac_sends_and_receives_the_secured_vectors() {

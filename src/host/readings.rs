@@ -1,0 +1,68 @@
+//! The concentrator's file. It only grows, by whole lines, and each is on the disk before it is reported.
+
+use std::fs::File;
+use std::io::{Read, Seek, SeekFrom, Write};
+use std::path::{Path, PathBuf};
+
+use serde_json::json;
+
+use crate::app::calendar;
+use crate::capture::{At, CaptureError, Fault, extension};
+use crate::node::NodeEvent;
+
+const HEADER: &str = "time,address,eui64,meter_time,import_wh,export_wh\n";
+
+pub struct Readings {
+    path: PathBuf,
+    file: File,
+    is_csv: bool,
+}
+
+impl Readings {
+    /// CSV, unless its name ends in `.json` or `.jsonl`.
+    pub fn open(path: &Path) -> Result<Self, CaptureError> {
+        let file = File::options().read(true).append(true).create(true).open(path).at(path)?;
+        let mut readings = Self { path: path.into(), file, is_csv: !extension(path).starts_with("json") };
+        readings.prepare().at(path)?;
+        Ok(readings)
+    }
+
+    fn prepare(&mut self) -> Result<(), Fault> {
+        let (mut start, mut last) = (Vec::new(), [b'\n']);
+        if self.file.metadata()?.len() > 0 {
+            (&self.file).take(HEADER.len() as u64 + 3).read_to_end(&mut start)?;
+            self.file.seek(SeekFrom::End(-1))?;
+            self.file.read_exact(&mut last)?;
+        }
+        let start = String::from_utf8_lossy(&start);
+        match start.trim_start_matches('\u{feff}') {
+            "" => self.write(if self.is_csv { HEADER } else { "" }),
+            start if !start.starts_with(if self.is_csv { HEADER.trim_end() } else { "{\"time\"" }) => {
+                Err(Fault::Unclear("it holds something other than readings: choose another file".into()))
+            }
+            // A line that a power cut tore stays by itself.
+            _ => self.write(if last == *b"\n" { "" } else { "\n" }),
+        }
+    }
+
+    /// If the disk is full, no part of `lines` stays.
+    fn write(&mut self, lines: &str) -> Result<(), Fault> {
+        let before = self.file.metadata()?;
+        self.file.write_all(lines.as_bytes()).inspect_err(|_| drop(self.file.set_len(before.len())))?;
+        if before.is_file() { Ok(self.file.sync_data()?) } else { Ok(()) }
+    }
+
+    pub fn append(&mut self, time_s: i64, events: &[NodeEvent]) -> Result<(), CaptureError> {
+        for event in events {
+            let NodeEvent::Reading { address, eui64, reading, .. } = event else { continue };
+            let ([time, meter_time], import_wh, export_wh) =
+                ([time_s, reading.meter_time].map(calendar::iso), reading.import_wh, reading.export_wh);
+            let line = match self.is_csv {
+                true => format!("{time},{address},{eui64},{meter_time},{import_wh},{export_wh}"),
+                false => json!({ "time": time, "address": address, "eui64": eui64, "meter_time": meter_time, "import_wh": import_wh, "export_wh": export_wh }).to_string(),
+            };
+            self.write(&(line + "\n")).at(&*self.path.clone())?;
+        }
+        Ok(())
+    }
+}

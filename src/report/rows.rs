@@ -1,0 +1,96 @@
+//! Tables whose rows are flat JSON objects: as text, and as CSV.
+
+use serde_json::Value;
+
+/// Four digits say all that a measurement has to say. Whole numbers keep theirs.
+pub fn significant(value: f64) -> f64 {
+    if value.abs() >= 1e4 { value.round() } else { format!("{value:.3e}").parse::<f64>().unwrap_or(value) + 0.0 }
+}
+
+/// The keys with a plain value in any row, in the order in which they first come.
+fn columns(rows: &[Value]) -> Vec<&str> {
+    let mut names: Vec<&str> = Vec::new();
+    for (name, _) in
+        rows.iter().flat_map(Value::as_object).flatten().filter(|(_, value)| !value.is_array() && !value.is_object())
+    {
+        names.extend((!names.contains(&name.as_str())).then_some(name.as_str()));
+    }
+    names
+}
+
+/// The headings and the cells, for people.
+pub fn cells(rows: &[Value]) -> (Vec<String>, Vec<Vec<String>>) {
+    let cell = |value: &Value| match (value, value.as_f64().filter(|_| value.is_f64()).map(significant)) {
+        (_, Some(tiny)) if tiny != 0.0 && tiny.abs() < 1e-3 => format!("{tiny:.1e}"),
+        (_, Some(number)) => number.to_string(),
+        (Value::Null, _) => "-".into(),
+        (Value::Bool(truth), _) => if *truth { "yes" } else { "no" }.into(),
+        (Value::String(text), _) => text.clone(),
+        _ => value.to_string(),
+    };
+    let names = columns(rows);
+    (
+        names.iter().map(|name| name.replace('_', " ")).collect(),
+        rows.iter().map(|row| names.iter().map(|&name| cell(&row[name])).collect()).collect(),
+    )
+}
+
+/// Each line of an aligned table. One wide row is turned on its side.
+pub fn text(rows: &[Value], clean: impl Fn(&str) -> String) -> Vec<String> {
+    let (names, body) = cells(rows);
+    let mut lines = Vec::from_iter(std::iter::once(names).filter(|_| !rows.is_empty()).chain(body));
+    lines.iter_mut().flatten().for_each(|cell| *cell = clean(cell));
+    let width = |column: usize| lines.iter().map(|line| line[column].chars().count()).max().unwrap_or(0);
+    let widths = Vec::from_iter((0..lines.first().map_or(0, Vec::len)).map(width));
+    if let ([names, only], 100..) = (&lines[..], widths.iter().map(|width| width + 2).sum::<usize>()) {
+        let width = names.iter().map(String::len).max().unwrap_or(0);
+        return names.iter().zip(only).map(|(name, cell)| format!("{name:width$}  {cell}")).collect();
+    }
+    lines
+        .iter()
+        .map(|line| Vec::from_iter(line.iter().zip(&widths).map(|(cell, &width)| format!("{cell:>width$}"))).join("  "))
+        .collect()
+}
+
+/// A text that a spreadsheet would take for a formula gets an apostrophe.
+pub fn csv(rows: &[Value]) -> Result<Vec<u8>, std::io::Error> {
+    let (names, mut writer) = (columns(rows), csv::Writer::from_writer(Vec::new()));
+    let cell = |value: &Value| match value {
+        Value::Null => String::new(),
+        Value::String(text)
+            if text.trim_start().starts_with(['=', '+', '-', '@']) || text.starts_with(['\t', '\r']) =>
+        {
+            format!("'{text}")
+        }
+        Value::String(text) => text.clone(),
+        _ => value.to_string(),
+    };
+    writer.write_record(&names)?;
+    rows.iter().try_for_each(|row| writer.write_record(names.iter().map(|&name| cell(&row[name]))))?;
+    writer.into_inner().map_err(|error| error.into_error())
+}
+
+/// The rows by their key `table`, without that key.
+pub fn by_table(rows: &[Value]) -> Vec<(String, Vec<Value>)> {
+    let mut tables: Vec<(String, Vec<Value>)> = Vec::new();
+    for mut row in rows.iter().cloned() {
+        let name = row
+            .as_object_mut()
+            .and_then(|row| row.shift_remove("table"))
+            .and_then(|name| name.as_str().map(String::from))
+            .unwrap_or_default();
+        match tables.iter_mut().find(|table| table.0 == name) {
+            Some(table) => table.1.push(row),
+            None => tables.push((name, vec![row])),
+        }
+    }
+    tables
+}
+
+/// The keys of `first`, and then those of `second`.
+pub fn joined(mut first: Value, second: Value) -> Value {
+    if let (Some(first), Value::Object(second)) = (first.as_object_mut(), second) {
+        first.extend(second);
+    }
+    first
+}

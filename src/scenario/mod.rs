@@ -1,0 +1,357 @@
+//! The TOML files that describe networks and what happens on them.
+//!
+//! A network file is a scenario that leaves the rest out. Every mistake is reported with its line.
+
+mod document;
+mod feeder;
+mod fields;
+pub mod import;
+mod island;
+mod stack;
+mod wiring;
+
+use serde::Deserialize;
+use toml::Spanned;
+
+pub use self::document::{Document, Mistake, Override};
+pub use self::fields::name_of;
+use self::fields::{Choice, Name, Names, Parsed, Positive, Seconds, Whole, Within};
+pub use self::stack::PSK;
+use self::stack::StackTable;
+pub use self::wiring::to_toml;
+use self::wiring::{CableTable, CouplerTable, LayoutTable, LineTable, LoadTable, TransformerTable};
+use crate::adp::ipv6::{HEADER_BYTES, MTU, UDP_HEADER_BYTES};
+use crate::line::Bursts;
+use crate::network::Network;
+use crate::node::Role;
+use crate::phy::{Band, PhyConfig, ToneMask};
+use crate::sim::{Change, Levels, Medium, Modem, Pattern, Setup, Traffic};
+
+const MAX_DATA_BYTES: u64 = (MTU - HEADER_BYTES - UDP_HEADER_BYTES) as u64;
+
+/// Senders of all kinds of traffic together.
+const MAX_SENDERS: usize = 100_000;
+
+#[derive(Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+struct File {
+    title: Option<String>,
+    band: Option<Parsed<Band>>,
+    mask: Option<Spanned<Parsed<ToneMask>>>,
+    duration_s: Option<Seconds>,
+    seed: Option<u64>,
+    medium: Option<Choice<Medium>>,
+    /// Another file, to whose network this one adds.
+    network: Option<Spanned<String>>,
+    /// Or a feeder's file.
+    feeder: Option<Spanned<String>>,
+    microgrid: Option<Spanned<island::MicrogridTable>>,
+    layout: Option<LayoutTable>,
+    cables: std::collections::BTreeMap<String, CableTable>,
+    lines: Vec<LineTable>,
+    transformers: Vec<TransformerTable>,
+    couplers: Vec<CouplerTable>,
+    loads: Vec<Spanned<LoadTable>>,
+    places: std::collections::BTreeMap<String, Spanned<[Within<-10_000_000, 10_000_000>; 2]>>,
+    signal: SignalTable,
+    noise: NoiseTable,
+    nodes: NodesTable,
+    stack: StackTable,
+    traffic: Vec<Spanned<TrafficTable>>,
+    events: Vec<Spanned<EventTable>>,
+}
+
+type Level = Within<-300, 100>;
+
+#[derive(Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+struct SignalTable {
+    dbm_per_hz: Option<Level>,
+    source_ohm: Option<Within<0, 1_000_000>>,
+    input_ohm: Option<Positive>,
+}
+
+#[derive(Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+struct NoiseTable {
+    dbm_per_hz: Option<Level>,
+    db_per_khz: Option<Within<-1, 1>>,
+    impulses: Option<ImpulseTable>,
+    local: Vec<LocalNoiseTable>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct ImpulseTable {
+    interval_s: Seconds,
+    length_s: Within<0, 1>,
+    level_db: Within<0, 100>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct LocalNoiseTable {
+    at: Spanned<Names>,
+    level_db: Within<-100, 100>,
+}
+
+#[derive(Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+struct NodesTable {
+    coordinator: Option<Spanned<Name>>,
+    meters: Option<Spanned<Names>>,
+    routers: Option<Spanned<Names>>,
+    join_within_s: Option<Within<0, 100_000_000>>,
+}
+
+#[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
+enum TrafficKind {
+    Periodic,
+    Poisson,
+    OnOff,
+    Dlms,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct TrafficTable {
+    name: Option<String>,
+    kind: Choice<TrafficKind>,
+    from: Option<Spanned<Names>>,
+    to: Option<Spanned<Names>>,
+    bytes: Option<Whole<4, MAX_DATA_BYTES>>,
+    interval_s: Seconds,
+    on_s: Option<Seconds>,
+    off_s: Option<Seconds>,
+    start_s: Option<Within<0, 100_000_000>>,
+    stop_s: Option<Seconds>,
+    #[serde(default)]
+    high_priority: bool,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct EventTable {
+    at_s: Within<0, 100_000_000>,
+    fail: Option<Spanned<Names>>,
+    restore: Option<Spanned<Names>>,
+    load: Option<Spanned<LoadTable>>,
+    unload: Option<Spanned<Name>>,
+    noise_dbm_per_hz: Option<Level>,
+    #[serde(default)]
+    rekey: bool,
+}
+
+impl Document {
+    /// Without the inputs of any modems.
+    pub fn network(&self) -> Result<(Network, Levels), Mistake> {
+        let file = self.parse()?;
+        Ok((self.wire(&file, true)?, levels(&file)))
+    }
+
+    pub fn band(&self) -> Result<Band, Mistake> {
+        Ok(self.parse::<File>()?.band.map_or(Band::CenelecA, |band| band.0))
+    }
+
+    pub fn setup(&self) -> Result<Setup, Mistake> {
+        let file: File = self.parse()?;
+        let (network, mut config) =
+            (self.wire(&file, true)?, PhyConfig::new(file.band.map_or(Band::CenelecA, |band| band.0)));
+        if let Some(mask) = &file.mask {
+            config = config.with_mask(mask.get_ref().0).map_err(|error| self.mistake(mask.span(), error))?;
+        }
+        let mut setup = Setup {
+            title: file.title.clone().unwrap_or_else(|| self.name()),
+            config,
+            modems: self.modems(&file, &network)?,
+            network,
+            levels: levels(&file),
+            settings: file.stack.settings(),
+            joins_within_s: file.nodes.join_within_s.map(f64::from),
+            traffic: Vec::new(),
+            changes: Vec::new(),
+            island: None,
+            duration_s: file.duration_s.map_or(600.0, f64::from),
+            seed: file.seed.unwrap_or(1),
+            medium: file.medium.map(|medium| medium.0).unwrap_or_default(),
+        };
+        self.add_island(&file, &mut setup)?;
+        for LocalNoiseTable { at, level_db } in &file.noise.local {
+            self.modems_named(&setup, at)?
+                .into_iter()
+                .for_each(|modem| setup.modems[modem].extra_noise_db = level_db.0);
+        }
+        for table in &file.traffic {
+            setup.traffic.push(self.traffic(&setup, table)?);
+        }
+        for table in &file.events {
+            setup
+                .changes
+                .extend(self.changes(&setup, table)?.into_iter().map(|change| (table.get_ref().at_s.0, change)));
+        }
+        Ok(setup)
+    }
+
+    /// By default the first node has the coordinator, and each other that has a load has a meter.
+    fn modems(&self, file: &File, network: &Network) -> Result<Vec<Modem>, Mistake> {
+        let NodesTable { coordinator, meters, routers, .. } = &file.nodes;
+        let coordinator = coordinator.as_ref().map_or(Ok(0), |name| self.node_named(network, name))?;
+        let named =
+            |names: &Option<Spanned<Names>>| names.as_ref().map(|names| self.nodes_named(network, names)).transpose();
+        let (meters, routers) =
+            (named(meters)?.unwrap_or_else(|| network.loads.iter().map(|load| load.node).collect()), named(routers)?);
+        let mut roles = std::collections::BTreeMap::from_iter(meters.into_iter().map(|node| (node, Role::Meter)));
+        roles.extend(routers.into_iter().flatten().map(|node| (node, Role::Router)));
+        roles.remove(&coordinator);
+        if roles.is_empty() {
+            return Err(self.complaint("it has no modem besides the coordinator: name the meters under [nodes]"));
+        }
+        Ok([(coordinator, Role::Coordinator)]
+            .into_iter()
+            .chain(roles)
+            .map(|(node, role)| Modem { node, role, extra_noise_db: 0.0 })
+            .collect())
+    }
+
+    fn node_named(&self, network: &Network, name: &Spanned<Name>) -> Result<usize, Mistake> {
+        network
+            .find(&name.get_ref().0)
+            .ok_or_else(|| self.mistake(name.span(), format!("the network has no node {:?}", name.get_ref().0)))
+    }
+
+    /// A name that ends in `*` stands for all that begin so.
+    fn nodes_named(&self, network: &Network, names: &Spanned<Names>) -> Result<Vec<usize>, Mistake> {
+        let of_name = |Name(name): &Name| {
+            let found: Vec<usize> = match name.strip_suffix('*') {
+                Some(start) => (0..network.names().len())
+                    .filter(|&node| network.names()[node].to_lowercase().starts_with(&start.to_lowercase()))
+                    .collect(),
+                None => network.find(name).into_iter().collect(),
+            };
+            if found.is_empty() {
+                Err(self.mistake(names.span(), format!("the network has no node {name:?}")))
+            } else {
+                Ok(found)
+            }
+        };
+        Ok(names.get_ref().0.iter().map(of_name).collect::<Result<Vec<_>, _>>()?.concat())
+    }
+
+    fn modems_named(&self, setup: &Setup, names: &Spanned<Names>) -> Result<Vec<usize>, Mistake> {
+        let nodes = std::collections::BTreeSet::from_iter(self.nodes_named(&setup.network, names)?);
+        let modems = Vec::from_iter((0..setup.modems.len()).filter(|&modem| nodes.contains(&setup.modems[modem].node)));
+        let is_idle = |Name(name): &&Name| {
+            setup.network.find(name).is_some_and(|node| modems.iter().all(|&modem| setup.modems[modem].node != node))
+        };
+        match names.get_ref().0.iter().find(is_idle).or(names.get_ref().0.first().filter(|_| modems.is_empty())) {
+            Some(Name(name)) => Err(self.mistake(names.span(), format!("there is no modem at {name:?}"))),
+            None => Ok(modems),
+        }
+    }
+
+    fn traffic(&self, setup: &Setup, spanned: &Spanned<TrafficTable>) -> Result<Traffic, Mistake> {
+        let (table, refuse) = (spanned.get_ref(), |why: &str| Err(self.mistake(spanned.span(), why)));
+        let pattern = match (table.kind.0, table.on_s, table.off_s) {
+            (TrafficKind::OnOff, Some(on_s), Some(off_s)) => Pattern::OnOff { on_s: on_s.0, off_s: off_s.0 },
+            (TrafficKind::OnOff, ..) | (_, Some(_), _) | (_, _, Some(_)) => {
+                return refuse("on_s and off_s go with on-off traffic, and it needs both");
+            }
+            (TrafficKind::Periodic, ..) => Pattern::Periodic,
+            (TrafficKind::Poisson, ..) => Pattern::Poisson,
+            (TrafficKind::Dlms, ..) if setup.traffic.iter().any(|other| other.pattern == Pattern::Dlms) => {
+                return refuse("there is one concentrator, and it has its interval already");
+            }
+            (TrafficKind::Dlms, ..)
+                if table.from.is_some()
+                    || table.to.is_some()
+                    || table.bytes.is_some()
+                    || table.start_s.is_some()
+                    || table.stop_s.is_some()
+                    || table.high_priority =>
+            {
+                return refuse(
+                    "the concentrator reads every meter from the start: DLMS takes only name and interval_s",
+                );
+            }
+            (TrafficKind::Dlms, ..) => Pattern::Dlms,
+        };
+        let named =
+            |names: &Option<Spanned<Names>>| names.as_ref().map(|names| self.modems_named(setup, names)).transpose();
+        let meters = || setup.meters().collect();
+        let (from, to) = (named(&table.from)?.unwrap_or_else(meters), named(&table.to)?.unwrap_or(vec![0]));
+        if from.len() * to.len() + setup.traffic.iter().map(|other| other.pairs.len()).sum::<usize>() > MAX_SENDERS {
+            return refuse(&format!("traffic may run between at most {MAX_SENDERS} pairs of modems"));
+        }
+        let pairs = Vec::from_iter(
+            from.iter().flat_map(|&from| to.iter().map(move |&to| (from, to))).filter(|pair| pair.0 != pair.1),
+        );
+        if pairs.is_empty() {
+            return refuse("this traffic has no sender that is not its own receiver: give from and to");
+        }
+        Ok(Traffic {
+            name: table.name.clone().unwrap_or_else(|| fields::name_of(table.kind.0)),
+            pattern,
+            pairs,
+            bytes: table.bytes.map_or(100, |bytes| bytes.0 as usize),
+            interval_s: table.interval_s.0,
+            start_s: table.start_s.map_or(0.0, f64::from),
+            stop_s: table.stop_s.map_or(f64::INFINITY, f64::from),
+            is_urgent: table.high_priority,
+        })
+    }
+
+    fn changes(&self, setup: &Setup, spanned: &Spanned<EventTable>) -> Result<Vec<Change>, Mistake> {
+        let (table, mut changes) = (spanned.get_ref(), Vec::new());
+        for (names, change) in [(&table.fail, Change::Fail as fn(usize) -> Change), (&table.restore, Change::Restore)] {
+            changes.extend(
+                names
+                    .iter()
+                    .map(|names| self.modems_named(setup, names))
+                    .next()
+                    .transpose()?
+                    .into_iter()
+                    .flatten()
+                    .map(change),
+            );
+        }
+        if let Some(load) = table.load.as_ref().map(|load| self.load(&setup.network, load)).transpose()? {
+            changes.push(Change::Load(load.node, Some(load.impedance)));
+        }
+        changes.extend(
+            table
+                .unload
+                .as_ref()
+                .map(|name| self.node_named(&setup.network, name))
+                .transpose()?
+                .map(|node| Change::Load(node, None)),
+        );
+        changes.extend(table.noise_dbm_per_hz.map(|level| Change::Noise(level.0)));
+        changes.extend(table.rekey.then_some(Change::Rekey));
+        if changes.is_empty() {
+            Err(self.mistake(
+                spanned.span(),
+                "an event needs one of fail, restore, load, unload, noise_dbm_per_hz and rekey",
+            ))
+        } else {
+            Ok(changes)
+        }
+    }
+}
+
+fn levels(File { signal, noise, .. }: &File) -> Levels {
+    let usual = Levels::default();
+    let bursts = |table: &ImpulseTable| Bursts {
+        interval_s: table.interval_s.0,
+        length_s: table.length_s.0,
+        level_db: table.level_db.0,
+        periodic: false,
+    };
+    Levels {
+        signal_dbm_per_hz: signal.dbm_per_hz.map_or(usual.signal_dbm_per_hz, f64::from),
+        source_ohm: signal.source_ohm.map_or(usual.source_ohm, f64::from),
+        input_ohm: signal.input_ohm.map_or(usual.input_ohm, f64::from),
+        noise_dbm_per_hz: noise.dbm_per_hz.map_or(usual.noise_dbm_per_hz, f64::from),
+        noise_db_per_khz: noise.db_per_khz.map_or(usual.noise_db_per_khz, f64::from),
+        impulses: noise.impulses.as_ref().map(bursts),
+    }
+}

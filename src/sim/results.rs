@@ -1,0 +1,82 @@
+//! What a run has counted.
+
+use super::Delays;
+
+/// The messages of one sender, or of one kind, or of all.
+#[derive(Debug, Clone, Default)]
+pub struct Flow {
+    pub sent: u64,
+    pub delivered_bytes: u64,
+    /// Summed over those that were delivered.
+    pub hops: u64,
+    pub delays: Delays,
+}
+
+impl Flow {
+    pub fn deliver(&mut self, bytes: usize, hops: u8, delay_s: f64) {
+        (self.delivered_bytes, self.hops) = (self.delivered_bytes + bytes as u64, self.hops + u64::from(hops));
+        self.delays.add(delay_s);
+    }
+
+    pub fn delivered(&self) -> u64 {
+        self.delays.count
+    }
+
+    pub fn sum<'a>(flows: impl IntoIterator<Item = &'a Self>) -> Self {
+        flows.into_iter().fold(Self::default(), |mut sum, flow| {
+            (sum.sent, sum.delivered_bytes, sum.hops) =
+                (sum.sent + flow.sent, sum.delivered_bytes + flow.delivered_bytes, sum.hops + flow.hops);
+            sum.delays.join(&flow.delays);
+            sum
+        })
+    }
+}
+
+/// The PHY frames that a modem sent to one other, as that one got them.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Frames {
+    pub sent: u64,
+    pub arrived: u64,
+    /// Of those whose header was read.
+    pub bits: u64,
+    pub wrong_bits: u64,
+}
+
+#[derive(Debug, Clone, Default)]
+pub struct OfModem {
+    pub name: String,
+    /// At the end.
+    pub address: Option<u16>,
+    pub next_hop: Option<usize>,
+    pub joined_s: Option<f64>,
+    pub frames: Frames,
+    pub retries: u64,
+    /// For each kind of traffic: what it sent, or for what comes from the coordinator, what it was sent.
+    pub flows: Vec<Flow>,
+}
+
+#[derive(Debug, Clone, Default)]
+pub struct Results {
+    pub simulated_s: f64,
+    pub kinds: Vec<String>,
+    pub modems: Vec<OfModem>,
+    /// Of all frames together, ACKs included.
+    pub frames_on_line: u64,
+    pub air_time_s: f64,
+    pub floods: u64,
+    pub island: Option<super::island::Outcome>,
+}
+
+impl Results {
+    pub fn of_kind(&self, kind: usize) -> Flow {
+        Flow::sum(self.modems.iter().map(|modem| &modem.flows[kind]))
+    }
+
+    pub fn total(&self) -> Flow {
+        Flow::sum(self.modems.iter().flat_map(|modem| &modem.flows))
+    }
+
+    pub fn joined(&self) -> usize {
+        self.modems.iter().filter(|modem| modem.address.is_some()).count()
+    }
+}

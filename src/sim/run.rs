@@ -1,0 +1,280 @@
+//! Plays a setup's traffic and changes on its world, and counts what becomes of them.
+
+use std::cmp::Reverse;
+use std::collections::{BTreeMap, BinaryHeap, VecDeque};
+
+use super::island::{Island, STEP_S};
+use super::results::{OfModem, Results};
+use super::traffic::Clock;
+use super::{Flow, Notice, Pattern, Setup, SimError, World};
+use crate::adp::{COORDINATOR, Urgency};
+use crate::bytes::Fields;
+use crate::line;
+use crate::mac::{Endpoint, Heard, Instant, MacHeader, Transmit};
+use crate::node::NodeEvent;
+use crate::phy::Frame;
+
+/// Among those that 6LoWPAN makes shortest.
+const PORT: u16 = 0xF0B2;
+
+/// Nothing is sent in the last stretch of a run, so that what was sent has time to arrive.
+const MAX_DRAIN_S: f64 = 60.0;
+const DRAIN_SHARE: f64 = 0.1;
+
+/// A message counts as lost once so many later ones are under way.
+const MAX_UNDER_WAY: usize = 100_000;
+
+/// The registers and the clock of a reading.
+const READING_BYTES: usize = 20;
+
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Due {
+    Change(usize),
+    Rewire,
+    Message(usize),
+    /// A modem exchanges with its equipment. With the first, the feeder moves on.
+    Exchange(usize),
+}
+
+struct Sender {
+    kind: usize,
+    pair: (usize, usize),
+    clock: Clock,
+}
+
+pub struct Run {
+    pub world: World,
+    results: Results,
+    island: Option<Island>,
+    senders: Vec<Sender>,
+    agenda: BinaryHeap<Reverse<(Instant, Due)>>,
+    /// By the number that a message carries: its sender, and when it was sent.
+    under_way: BTreeMap<u32, (usize, Instant)>,
+    next_number: u32,
+    /// Modems by the addresses that they have had.
+    modems: BTreeMap<u16, usize>,
+    /// For each modem, the latest frames that were sent to it: when, by whom, and what.
+    awaited: Vec<VecDeque<(Instant, usize, Vec<u8>)>>,
+}
+
+impl Run {
+    pub fn new(mut setup: Setup, recorder: Option<usize>) -> Result<Self, SimError> {
+        setup.settings.ports.push(PORT);
+        let (mut senders, count) = (Vec::new(), setup.modems.len());
+        for (kind, traffic) in setup.traffic.iter().enumerate() {
+            if traffic.pattern == Pattern::Dlms {
+                setup.settings.polling.interval_s = Some(traffic.interval_s);
+                continue;
+            }
+            let clock = |pair: (usize, usize)| {
+                Clock::new(traffic, line::random(&[setup.seed, kind as u64, pair.0 as u64, pair.1 as u64]))
+            };
+            senders.extend(traffic.pairs.iter().map(|&pair| Sender { kind, pair, clock: clock(pair) }));
+        }
+        let of_modem = |index| OfModem {
+            name: setup.name(index).into(),
+            flows: vec![Flow::default(); setup.traffic.len()],
+            ..OfModem::default()
+        };
+        let kinds = setup.traffic.iter().map(|traffic| traffic.name.clone()).collect();
+        let results = Results { kinds, modems: (0..count).map(of_modem).collect(), ..Results::default() };
+        let ((agenda, under_way, modems), island) = (Default::default(), Island::new(&setup));
+        let mut run = Self {
+            world: World::new(setup, recorder)?,
+            results,
+            island,
+            senders,
+            agenda,
+            under_way,
+            next_number: 0,
+            modems,
+            awaited: vec![VecDeque::new(); count],
+        };
+        (0..run.world.setup.changes.len())
+            .for_each(|index| run.plan(run.world.setup.changes[index].0, Due::Change(index)));
+        (0..run.senders.len()).for_each(|index| run.plan_message(index));
+        run.plan_rewiring();
+        (0..if run.island.is_some() { count } else { 0 })
+            .for_each(|index| run.plan(STEP_S * index as f64 / count as f64, Due::Exchange(index)));
+        Ok(run)
+    }
+
+    fn plan(&mut self, time_s: f64, due: Due) {
+        self.agenda.push(Reverse((self.world.timing.samples(time_s), due)));
+    }
+
+    fn plan_message(&mut self, index: usize) {
+        let (time_s, duration_s) = (self.senders[index].clock.next_s, self.world.setup.duration_s);
+        if time_s
+            < self.world.setup.traffic[self.senders[index].kind]
+                .stop_s
+                .min(duration_s - (DRAIN_SHARE * duration_s).min(MAX_DRAIN_S))
+        {
+            self.plan(time_s, Due::Message(index));
+        }
+    }
+
+    fn plan_rewiring(&mut self) {
+        // Just after it, whichever way the time is rounded.
+        self.world
+            .setup
+            .network
+            .next_change_s(self.world.now_s())
+            .into_iter()
+            .for_each(|time_s| self.plan(time_s + 1e-5, Due::Rewire));
+    }
+
+    pub fn end(&self) -> Instant {
+        self.world.timing.samples(self.world.setup.duration_s)
+    }
+
+    /// Runs until there is something to tell, which it has counted already. `None` once the time is `until`.
+    pub fn next(&mut self, until: Instant) -> Result<Option<Notice>, SimError> {
+        loop {
+            let next = self.agenda.peek().map(|next| next.0).filter(|next| next.0 <= until);
+            if let Some(notice) = self.world.next(next.map_or(until, |next| next.0)) {
+                self.count(&notice);
+                return Ok(Some(notice));
+            }
+            let Some((time, due)) = next else { return Ok(None) };
+            self.agenda.pop();
+            match due {
+                Due::Change(index) => self.world.apply(&self.world.setup.changes[index].1.clone())?,
+                Due::Rewire => self.world.rewire().map(|()| self.plan_rewiring())?,
+                Due::Message(index) => self.send(index),
+                Due::Exchange(index) => {
+                    self.island.iter_mut().for_each(|island| island.exchange(&mut self.world, index));
+                    self.agenda.push(Reverse((time + self.world.timing.samples(STEP_S), due)));
+                }
+            }
+        }
+    }
+
+    /// Runs to the end, and tells nobody.
+    pub fn complete(setup: Setup) -> Result<Results, SimError> {
+        let mut run = Self::new(setup, None)?;
+        while run.next(run.end())?.is_some() {}
+        Ok(run.results())
+    }
+
+    /// It is booked to the end that is not the coordinator.
+    fn flow(&mut self, sender: usize) -> &mut Flow {
+        let Sender { kind, pair: (from, to), .. } = self.senders[sender];
+        &mut self.results.modems[if from == 0 { to } else { from }].flows[kind]
+    }
+
+    /// Between nodes that have yet to join there is no traffic, and a node that has failed sends none.
+    fn send(&mut self, index: usize) {
+        let Sender { kind, pair: (from, to), .. } = self.senders[index];
+        let address = self.results.modems[to].address;
+        if let (Some(_), Some(address)) = (self.world.address(from), address) {
+            let traffic = &self.world.setup.traffic[kind];
+            let (mut data, urgency) = (
+                self.next_number.to_be_bytes().to_vec(),
+                if traffic.is_urgent { Urgency::High } else { Urgency::Normal },
+            );
+            data.resize(traffic.bytes, 0);
+            self.under_way.insert(self.next_number, (index, self.world.now()));
+            if self.under_way.len() > MAX_UNDER_WAY {
+                self.under_way.pop_first();
+            }
+            self.next_number = self.next_number.wrapping_add(1);
+            self.flow(index).sent += 1;
+            self.world.act(from, |node, _| node.send_udp(address, PORT, &data, urgency));
+        }
+        self.senders[index].clock.advance();
+        self.plan_message(index);
+    }
+
+    fn count(&mut self, notice: &Notice) {
+        match notice {
+            Notice::Sent(index, transmit) => self.count_frame(*index, transmit),
+            Notice::Heard(index, heard) => self.count_bits(*index, heard),
+            Notice::Event(index, NodeEvent::Joined { address, .. }) => {
+                self.modems.insert(*address, *index);
+                self.results.modems[*index].address = Some(*address);
+                self.results.modems[*index].joined_s.get_or_insert(self.world.now_s());
+            }
+            Notice::Event(index, NodeEvent::Microgrid(news)) => {
+                self.island.iter_mut().for_each(|island| island.note(&self.world, *index, news, &self.modems));
+            }
+            Notice::Event(_, NodeEvent::Datagram { port: PORT, data, hops, .. }) => {
+                if let Some((sender, sent)) = (&data[..]).long().and_then(|number| self.under_way.remove(&number)) {
+                    let delay_s = self.world.timing.seconds(self.world.now() - sent);
+                    self.flow(sender).deliver(data.len(), *hops, delay_s);
+                }
+            }
+            Notice::Event(_, event @ (NodeEvent::Reading { address, .. } | NodeEvent::ReadFailed { address, .. })) => {
+                let kind = self.world.setup.traffic.iter().position(|traffic| traffic.pattern == Pattern::Dlms);
+                let Some((kind, &modem)) = kind.zip(self.modems.get(address)) else { return };
+                let hops = self
+                    .world
+                    .node(0)
+                    .and_then(|node| node.adp.route(self.world.now(), *address))
+                    .map_or(0, |route| route.hops);
+                if self.world.setup.modems[modem].role == crate::node::Role::Meter {
+                    self.results.modems[modem].flows[kind].sent += 1;
+                }
+                if let NodeEvent::Reading { took_s, .. } = event {
+                    self.results.modems[modem].flows[kind].deliver(READING_BYTES, hops, *took_s);
+                }
+            }
+            _ => {}
+        }
+    }
+
+    fn count_frame(&mut self, sender: usize, Transmit { start, frame, .. }: &Transmit) {
+        let config = &self.world.setup.config;
+        self.results.frames_on_line += 1;
+        self.results.air_time_s += frame
+            .header(config)
+            .map_or(0.0, |header| self.world.timing.seconds(config.frame_samples(header.shape()) as u64));
+        let Frame::Data(data) = frame else { return };
+        let to = MacHeader::peek(&data.psdu).and_then(|header| header.destination).and_then(Endpoint::short);
+        if let Some(&to) = to.and_then(|address| self.modems.get(&address)) {
+            self.results.modems[sender].frames.sent += 1;
+            self.awaited[to].truncate(8);
+            self.awaited[to].push_front((*start, sender, data.psdu.clone()));
+        }
+    }
+
+    fn count_bits(&mut self, receiver: usize, heard: &Heard) {
+        let wrong_bits = |psdu: &[u8]| {
+            psdu.iter().zip(&heard.psdu).map(|(sent, got)| u64::from((sent ^ got).count_ones())).sum::<u64>()
+        };
+        let is_it = |(start, _, psdu): &(Instant, usize, Vec<u8>)| {
+            start.abs_diff(heard.start) < self.world.timing.slot && psdu.len() == heard.psdu.len()
+        };
+        let found = self.awaited[receiver]
+            .iter()
+            .enumerate()
+            .filter(|(_, own)| is_it(own))
+            .min_by_key(|(_, own)| wrong_bits(&own.2));
+        if let Some((_, sender, psdu)) =
+            found.map(|found| found.0).and_then(|place| self.awaited[receiver].remove(place))
+        {
+            let (frames, wrong) = (&mut self.results.modems[sender].frames, wrong_bits(&psdu));
+            (frames.arrived, frames.bits, frames.wrong_bits) = (
+                frames.arrived + u64::from(wrong == 0),
+                frames.bits + 8 * psdu.len() as u64,
+                frames.wrong_bits + wrong,
+            );
+        }
+    }
+
+    /// Up to now.
+    pub fn results(&self) -> Results {
+        let mut results =
+            Results { simulated_s: self.world.now_s().min(self.world.setup.duration_s), ..self.results.clone() };
+        results.island = self.island.as_ref().map(|island| island.outcome(&self.world, &self.modems));
+        for (index, modem) in results.modems.iter_mut().enumerate() {
+            modem.address = self.world.address(index);
+            let Some(adp) = self.world.node(index).map(|node| &node.adp) else { continue };
+            modem.next_hop =
+                adp.route(self.world.now(), COORDINATOR).and_then(|route| self.modems.get(&route.next_hop).copied());
+            modem.retries = adp.mac.counters.retries;
+            results.floods += adp.counters.floods;
+        }
+        results
+    }
+}

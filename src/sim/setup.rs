@@ -1,0 +1,136 @@
+//! All that decides a run.
+
+use super::Traffic;
+use crate::dsp::decibel;
+use crate::grid::{Feeder, Story};
+use crate::line::{Background, Bursts, LineSpec};
+use crate::network::{Impedance, Load, Network};
+use crate::node::{Role, Settings};
+use crate::phy::{Band, PhyConfig};
+
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, clap::ValueEnum)]
+pub enum Medium {
+    /// Each frame's fate comes from its SINR, through measured tables
+    #[default]
+    Table,
+    /// Each frame is synthesised, and decoded by the real receiver
+    Waveform,
+}
+
+#[derive(Debug, thiserror::Error)]
+pub enum SimError {
+    #[error("{0} takes at most {1} modems")]
+    TooManyModems(&'static str, usize),
+    #[error("too many modems hear each other: over {0} links")]
+    TooManyLinks(usize),
+    #[error(transparent)]
+    Rate(#[from] crate::dsp::converter::RateError),
+}
+
+/// What modems send and hear. Densities refer to the square of a voltage: the source's EMF, and that at a receiver.
+#[derive(Debug, Clone, Copy)]
+pub struct Levels {
+    pub signal_dbm_per_hz: f64,
+    pub source_ohm: f64,
+    pub input_ohm: f64,
+    /// At 60 kHz. It falls up to 150 kHz, and is flat from there on.
+    pub noise_dbm_per_hz: f64,
+    pub noise_db_per_khz: f64,
+    /// At random times, and each receiver has its own.
+    pub impulses: Option<Bursts>,
+}
+
+impl Default for Levels {
+    /// The signal of Di Bert, D'Alessandro and Tonello, and Hooijen's mean noise.
+    fn default() -> Self {
+        Self {
+            signal_dbm_per_hz: -13.0,
+            source_ohm: 2.0,
+            input_ohm: 50.0,
+            noise_dbm_per_hz: -80.1,
+            noise_db_per_khz: 0.395,
+            impulses: None,
+        }
+    }
+}
+
+impl Levels {
+    /// The noise over the signal, where the line has a gain of 1.
+    pub fn relative_noise(&self, hz: f64) -> f64 {
+        let fall_db = self.noise_db_per_khz * (hz.clamp(20e3, 150e3) - 60e3) / 1e3;
+        decibel::power(self.noise_dbm_per_hz - fall_db - self.signal_dbm_per_hz)
+    }
+
+    /// The noise as a model of a line has it, and the SNR to start that with.
+    pub fn as_line(&self, band: Band) -> (LineSpec, f64) {
+        let mean = band.carriers_hz().map(|hz| self.relative_noise(hz)).sum::<f64>() / band.carriers() as f64;
+        let is_flat = self.noise_db_per_khz == 0.0 || band.carriers_hz().all(|hz| hz > 150e3);
+        let background = if is_flat { Background::White } else { Background::Coloured(self.noise_db_per_khz) };
+        (
+            LineSpec { background, bursts: Vec::from_iter(self.impulses), ..LineSpec::default() },
+            -decibel::from_power(mean),
+        )
+    }
+}
+
+#[derive(Debug, Clone)]
+pub struct Modem {
+    /// Its node in the network.
+    pub node: usize,
+    pub role: Role,
+    pub extra_noise_db: f64,
+}
+
+#[derive(Debug, Clone)]
+pub enum Change {
+    /// The modem stops dead, and leaves the line as it is.
+    Fail(usize),
+    /// It starts again, with what it had stored.
+    Restore(usize),
+    /// These take the place of a node's loads.
+    Load(usize, Option<Impedance>),
+    /// In dBm/Hz, everywhere.
+    Noise(f64),
+    Rekey,
+}
+
+#[derive(Debug, Clone)]
+pub struct Setup {
+    pub title: String,
+    pub config: PhyConfig,
+    /// Without the modems' inputs.
+    pub network: Network,
+    pub levels: Levels,
+    /// The first is the coordinator.
+    pub modems: Vec<Modem>,
+    /// Those of every node, apart from its role and its identity.
+    pub settings: Settings,
+    /// `None` if all have joined before the run; otherwise they are switched on within this time.
+    pub joins_within_s: Option<f64>,
+    pub traffic: Vec<Traffic>,
+    pub changes: Vec<(f64, Change)>,
+    /// The feeder whose buses are the nodes, if they are to run a microgrid.
+    pub island: Option<(Feeder, Story)>,
+    pub duration_s: f64,
+    pub seed: u64,
+    pub medium: Medium,
+}
+
+impl Setup {
+    pub fn name(&self, modem: usize) -> &str {
+        &self.network.names()[self.modems[modem].node]
+    }
+
+    pub fn meters(&self) -> impl Iterator<Item = usize> {
+        (0..self.modems.len()).filter(|&modem| self.modems[modem].role == Role::Meter)
+    }
+
+    /// The network with a modem's input at each of its nodes.
+    pub fn loaded_network(&self) -> Network {
+        let mut network = self.network.clone();
+        network.loads.extend(
+            self.modems.iter().map(|modem| Load::steady(modem.node, Impedance::resistor(self.levels.input_ohm))),
+        );
+        network
+    }
+}

@@ -1,0 +1,5 @@
+//! Whole networks in virtual time.
+
+mod island;
+mod media;
+mod nodes;

@@ -1,0 +1,210 @@
+//! The nodes of a setup on their medium.
+
+use std::collections::VecDeque;
+
+use rand::RngExt;
+
+use super::table_medium::TableMedium;
+use super::waveform_medium::WaveformMedium;
+use super::{Change, Medium, Setup, SimError};
+use crate::adp::NOBODY;
+use crate::adp::bootstrap::{Eui64, Registration, Standing};
+use crate::line::{self, Random};
+use crate::mac::{Heard, Instant, Key, Keys, Stack, Timing, Transmit};
+use crate::network::Load;
+use crate::node::{Node, NodeEvent, Settings, Stored, USUAL_PAN};
+use crate::phy::Header;
+
+/// A modem's EUI-64 is this plus its number.
+const FIRST_EUI64: u64 = 0x0200_0000_0000_0000;
+
+/// Each start of a node has this many frame counters.
+const COUNTERS: u32 = 1 << 26;
+
+const MAX_CLOCK_PPM: f64 = 25.0;
+
+pub enum Notice {
+    Event(usize, NodeEvent),
+    Sent(usize, Transmit),
+    /// A data frame that may concern this modem, whole or not.
+    Heard(usize, Heard),
+    /// From the recorder.
+    Samples(Vec<f32>),
+}
+
+/// What a medium works on.
+pub struct Crowd {
+    pub now: Instant,
+    /// `None` for one that has failed.
+    pub nodes: Vec<Option<Node>>,
+    pub notices: VecDeque<Notice>,
+}
+
+impl Crowd {
+    pub fn note_transmit(&mut self, index: usize, transmit: &Transmit) {
+        self.notices.push_back(Notice::Sent(index, transmit.clone()));
+    }
+
+    pub fn note_heard(&mut self, index: usize, heard: &Heard) {
+        if matches!(heard.header, Header::Data(data) if data.ack_request) {
+            self.notices.push_back(Notice::Heard(index, heard.clone()));
+        }
+    }
+
+    pub fn collect_events(&mut self, index: usize) {
+        while let Some(event) = self.nodes[index].as_mut().and_then(Node::poll_event) {
+            self.notices.push_back(Notice::Event(index, event));
+        }
+    }
+}
+
+enum Carrier {
+    Table(Box<TableMedium>),
+    Waveform(Box<WaveformMedium>),
+}
+
+pub struct World {
+    pub setup: Setup,
+    pub timing: Timing,
+    /// The group key that it begins with.
+    pub keys: Keys,
+    crowd: Crowd,
+    carrier: Carrier,
+    /// For each modem, what it has stored and how often it has started.
+    memories: Vec<(Option<Stored>, u32)>,
+    random: Random,
+}
+
+impl World {
+    /// With the waveform medium, a `recorder` at that node gives samples.
+    pub fn new(setup: Setup, recorder: Option<usize>) -> Result<Self, SimError> {
+        let (timing, mut random, count) =
+            (Timing::standard(&setup.config, 0), line::random(&[setup.seed]), setup.modems.len());
+        let carrier = match setup.medium {
+            Medium::Table => Carrier::Table(Box::new(TableMedium::new(&setup, timing)?)),
+            Medium::Waveform => Carrier::Waveform(Box::new(WaveformMedium::new(&setup, recorder)?)),
+        };
+        let keys = Keys { slots: [Some(Key(random.random())), None], active: 0 };
+        let member = |index: usize| Registration {
+            eui64: Self::eui64(index),
+            address: index as u16,
+            standing: Standing::Member,
+        };
+        let joined = |index: usize| Stored {
+            place: Some((USUAL_PAN, index as u16)),
+            keys,
+            registry: (1..count).filter(|_| index == 0).map(member).collect(),
+            ..Stored::default()
+        };
+        let memories = (0..count).map(|index| (setup.joins_within_s.is_none().then(|| joined(index)), 0)).collect();
+        let crowd = Crowd { now: 0, nodes: (0..count).map(|_| None).collect(), notices: VecDeque::new() };
+        let mut world = Self { setup, timing, keys, crowd, carrier, memories, random };
+        (0..count).for_each(|index| world.start(index, |_| {}));
+        // A network that has been running knows the way to its coordinator.
+        if world.setup.joins_within_s.is_none() {
+            world.act(0, |coordinator, now| coordinator.discover(now, NOBODY));
+        }
+        Ok(world)
+    }
+
+    pub fn eui64(index: usize) -> Eui64 {
+        Eui64(FIRST_EUI64 + index as u64)
+    }
+
+    pub fn now(&self) -> Instant {
+        self.crowd.now
+    }
+
+    pub fn now_s(&self) -> f64 {
+        self.timing.seconds(self.crowd.now)
+    }
+
+    pub fn node(&self, index: usize) -> Option<&Node> {
+        self.crowd.nodes[index].as_ref()
+    }
+
+    /// Its short address, while it runs and has one.
+    pub fn address(&self, index: usize) -> Option<u16> {
+        self.node(index)?.adp.address()
+    }
+
+    /// Starts a modem that does not run, with settings that `adjust` may change.
+    pub fn start(&mut self, index: usize, adjust: impl FnOnce(&mut Settings)) {
+        let (now, (stored, starts)) = (self.crowd.now, &mut self.memories[index]);
+        if self.crowd.nodes[index].is_some() {
+            return;
+        }
+        // Those that have joined long ago are anywhere in the second half of their wait for the coordinator.
+        let keep_alive_s = self.setup.settings.keep_alive_s.unwrap_or(0.0);
+        let first_s = self.setup.joins_within_s.map_or(keep_alive_s / 2.0..=keep_alive_s, |within_s| 0.0..=within_s);
+        let wait_s = if *starts == 0 && index > 0 { first_s } else { 0.0..=0.0 };
+        let (role, eui64, start_s) =
+            (self.setup.modems[index].role, Self::eui64(index), self.random.random_range(wait_s));
+        let clock_ppm = self.random.random_range(-MAX_CLOCK_PPM..MAX_CLOCK_PPM);
+        let mut settings = Settings { role, eui64, keys: self.keys, start_s, clock_ppm, ..self.setup.settings.clone() };
+        adjust(&mut settings);
+        let mut node = Node::new(now, &self.setup.config, self.timing, settings, stored.take(), self.random.random());
+        node.mac().allow_counters(starts.saturating_mul(COUNTERS)..(*starts + 1).saturating_mul(COUNTERS));
+        (*starts, self.crowd.nodes[index]) = (*starts + 1, Some(node));
+        if let Carrier::Waveform(medium) = &mut self.carrier {
+            medium.restart(index, now);
+        }
+        self.act(index, |_, _| {});
+    }
+
+    /// Lets `deed` tell a node what to do. `None` if it does not run.
+    pub fn act<T>(&mut self, index: usize, deed: impl FnOnce(&mut Node, Instant) -> T) -> Option<T> {
+        let result = deed(self.crowd.nodes[index].as_mut()?, self.crowd.now);
+        if let Carrier::Table(medium) = &mut self.carrier {
+            medium.attend(&mut self.crowd, index);
+        }
+        Some(result)
+    }
+
+    pub fn apply(&mut self, change: &Change) -> Result<(), SimError> {
+        match *change {
+            Change::Fail(index) => {
+                if let Some(node) = self.crowd.nodes[index].take() {
+                    self.memories[index].0 = Some(node.stored());
+                }
+            }
+            Change::Restore(index) => self.start(index, |_| {}),
+            Change::Noise(dbm_per_hz) => {
+                self.setup.levels.noise_dbm_per_hz = dbm_per_hz;
+                self.rewire()?;
+            }
+            Change::Rekey => drop(self.act(0, Node::change_key)),
+            Change::Load(node, impedance) => {
+                self.setup.network.loads.retain(|load| load.node != node);
+                self.setup.network.loads.extend(impedance.map(|impedance| Load::steady(node, impedance)));
+                self.rewire()?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Works the line out again, with the loads that are on now.
+    pub fn rewire(&mut self) -> Result<(), SimError> {
+        let time_s = self.now_s();
+        match &mut self.carrier {
+            Carrier::Table(medium) => medium.rewire(&self.setup, time_s)?,
+            Carrier::Waveform(medium) => medium.rewire(&self.setup, self.crowd.now)?,
+        }
+        Ok(())
+    }
+
+    /// Runs until there is something to tell. `None` once the time is `until`, or on waveforms just past it.
+    pub fn next(&mut self, until: Instant) -> Option<Notice> {
+        while self.crowd.notices.is_empty() {
+            let has_moved = match &mut self.carrier {
+                Carrier::Table(medium) => medium.step(&mut self.crowd, until),
+                Carrier::Waveform(medium) => medium.step(&mut self.crowd, until + crate::mac::STEP as u64 - 1),
+            };
+            if !has_moved {
+                self.crowd.now = self.crowd.now.max(until);
+                break;
+            }
+        }
+        self.crowd.notices.pop_front()
+    }
+}
