@@ -1,7 +1,7 @@
 //! A software-defined G3-PLC (ITU-T G.9903) power-line modem.
 //!
-//! [`phy`] holds the transmitter and the receiver. The `g3plc` program, which runs them on files
-//! and pipes and measures them, is described in the README.
+//! [`phy`] holds the transmitter and the receiver, and [`blocks`] the same for FutureSDR. The layers above them, and the
+//! simulator, are used through the `g3plc` program, which the README describes.
 
 mod adp;
 mod app;
@@ -28,12 +28,21 @@ mod scenario;
 mod sim;
 mod socket;
 mod state;
+mod statistics;
 mod stop;
 mod sync;
 mod table;
 #[cfg(test)]
 mod testing;
+mod upa;
 
+/// The modem as blocks for a FutureSDR graph of your own.
+pub mod blocks {
+    pub use crate::flow::{ReceiverBlock, TransmitterBlock};
+}
+
+/// The version of FutureSDR that the [`blocks`] fit.
+pub use self::flow::futuresdr;
 // For this package's own binary and benchmarks; no part of the library's interface.
 #[doc(hidden)]
 pub use self::{cli::main as run_program, lab::workloads};

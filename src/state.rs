@@ -55,7 +55,6 @@ impl StateFolder {
     /// Makes the folder if there is none.
     pub fn open(path: &Path) -> Result<Self, CaptureError> {
         let mut builder = DirBuilder::new();
-        #[cfg(unix)]
         std::os::unix::fs::DirBuilderExt::mode(&mut builder, 0o700);
         builder.recursive(true).create(path).at(path)?;
         let lock = File::options().create(true).append(true).open(path.join("lock")).at(path)?;

@@ -1,6 +1,11 @@
 //! What the unit tests share.
 
+#[path = "../tests/cli/mutation.rs"]
+mod mutation;
+
 use proptest::test_runner::{Config, RngSeed};
+
+pub use self::mutation::Mutator;
 
 /// Property tests run the same cases every time.
 pub fn seeded(cases: u32) -> Config {

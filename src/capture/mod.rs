@@ -12,6 +12,7 @@ mod encoding;
 mod name;
 mod npy;
 mod pcap;
+pub mod rate_log;
 mod reader;
 mod recorder;
 mod sdriq;

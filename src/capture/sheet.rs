@@ -17,6 +17,8 @@ pub struct Column {
     /// In lower case, and with only their letters and digits.
     aliases: &'static [&'static str],
     is_needed: bool,
+    /// Of one that was not asked for by name.
+    fixed_place: Option<usize>,
 }
 
 fn plain(heading: &str) -> String {
@@ -25,11 +27,15 @@ fn plain(heading: &str) -> String {
 
 impl Column {
     pub const fn needed(name: &'static str, aliases: &'static [&'static str]) -> Self {
-        Self { name, aliases, is_needed: true }
+        Self { name, aliases, is_needed: true, fixed_place: None }
     }
 
     pub const fn optional(name: &'static str, aliases: &'static [&'static str]) -> Self {
-        Self { name, aliases, is_needed: false }
+        Self { name, aliases, is_needed: false, fixed_place: None }
+    }
+
+    pub const fn made_needed(self) -> Self {
+        Self { is_needed: true, ..self }
     }
 
     /// A unit in brackets does not count.
@@ -50,6 +56,8 @@ pub struct Sheet {
     separator: u8,
     /// Where the columns are that were asked for.
     places: Vec<(&'static str, usize)>,
+    /// For each column, whether a cell shows that a comma is its decimal mark; and a point.
+    decimal_marks: Vec<[bool; 2]>,
 }
 
 pub struct Row<'a> {
@@ -70,6 +78,15 @@ fn split(text: &str, separator: u8) -> impl Iterator<Item = (u64, Vec<String>)> 
     let records =
         reader.into_records().flatten().map(move |record| (line(&record), record.iter().map(cell).collect::<Vec<_>>()));
     records.filter(|(_, cells)| cells.iter().any(|cell| !cell.is_empty()) && !cells[0].starts_with("# "))
+}
+
+/// Like 1,234.
+fn is_grouped(text: &str, mark: char) -> bool {
+    text.split_once(mark).is_some_and(|(head, tail)| (1..=3).contains(&head.len()) && head != "0" && tail.len() == 3)
+}
+
+fn has_decimal(text: &str, mark: char) -> bool {
+    text.rfind(['.', ',']).is_some_and(|place| text[place..].starts_with(mark)) && !is_grouped(text, mark)
 }
 
 impl Sheet {
@@ -102,7 +119,13 @@ impl Sheet {
             )));
         }
         let places = columns.iter().filter_map(|column| Some((column.name, column.place(&headings)?))).collect();
-        Ok(Self { headings, records, separator, places })
+        let mut decimal_marks = vec![[false; 2]; headings.len()];
+        for (_, cells) in &records {
+            for (marks, cell) in decimal_marks.iter_mut().zip(cells) {
+                *marks = [marks[0] || has_decimal(cell, ','), marks[1] || has_decimal(cell, '.')];
+            }
+        }
+        Ok(Self { headings, records, separator, places, decimal_marks })
     }
 
     pub fn rows(&self) -> impl Iterator<Item = Row<'_>> {
@@ -110,13 +133,28 @@ impl Sheet {
     }
 
     fn place(&self, column: Column) -> Option<usize> {
-        self.places.iter().find(|place| place.0 == column.name).map(|place| place.1)
+        column.fixed_place.or_else(|| self.places.iter().find(|place| place.0 == column.name).map(|place| place.1))
+    }
+
+    pub fn has(&self, column: Column) -> bool {
+        self.place(column).is_some()
+    }
+
+    /// Those with a heading that were not asked for.
+    pub fn other_columns(&self) -> Vec<Column> {
+        let is_other =
+            |&place: &usize| !self.headings[place].is_empty() && self.places.iter().all(|own| own.1 != place);
+        let column = |place| Column { fixed_place: Some(place), ..Column::optional("", &[]) };
+        (0..self.headings.len()).filter(is_other).map(column).collect()
+    }
+
+    pub fn heading(&self, column: Column) -> &str {
+        self.place(column).map_or(column.name, |place| &self.headings[place])
     }
 
     /// The last word of its heading.
     pub fn unit(&self, column: Column) -> &str {
-        let heading = self.place(column).map_or("", |place| &self.headings[place]);
-        heading
+        self.heading(column)
             .rsplit(|mark: char| !mark.is_alphanumeric() && mark != '/')
             .find(|word| !word.is_empty())
             .unwrap_or_default()
@@ -140,19 +178,14 @@ impl<'a> Row<'a> {
     }
 
     pub fn number(&self, column: Column, range: RangeInclusive<f64>) -> Result<f64, Fault> {
-        let text = self.needed(column)?;
+        self.number_in(self.needed(column)?, column, range)
+    }
+
+    /// `text` is a part of its cell.
+    pub fn number_in(&self, text: &str, column: Column, range: RangeInclusive<f64>) -> Result<f64, Fault> {
         // 1,234 is a thousand where the column also has decimal points; with commas between the cells it could be either.
-        let others = || self.sheet.rows().map(|row| row.text(column));
-        let is_grouped = |text: &str, mark: char| {
-            text.split_once(mark)
-                .is_some_and(|(head, tail)| (1..=3).contains(&head.len()) && head != "0" && tail.len() == 3)
-        };
-        let is_decimal = |mark: char| {
-            others().any(|other| {
-                other.rfind(['.', ',']).is_some_and(|place| other[place..].starts_with(mark))
-                    && !is_grouped(other, mark)
-            })
-        };
+        let marks = self.sheet.place(column).map_or([false; 2], |place| self.sheet.decimal_marks[place]);
+        let is_decimal = |mark: char| marks[usize::from(mark == '.')];
         let plain = match [',', '.'].map(|mark| is_grouped(text, mark)) {
             [true, _] if is_decimal('.') => text.replace(',', ""),
             [_, true] if self.sheet.separator != b',' && is_decimal(',') => text.replace('.', ""),
@@ -168,7 +201,7 @@ impl<'a> Row<'a> {
         number.ok_or_else(|| {
             self.fault(format_args!(
                 "{} is {text:?}, and must be a number from {} to {}",
-                column.name,
+                self.sheet.heading(column),
                 range.start(),
                 range.end()
             ))

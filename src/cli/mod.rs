@@ -16,6 +16,7 @@ mod line;
 mod link_tables;
 mod linktest;
 mod mactest;
+mod manual;
 mod merge;
 mod monitor;
 mod node;
@@ -32,6 +33,7 @@ mod sim;
 mod sniffing;
 mod study;
 mod tx;
+mod upa;
 mod values;
 mod wire;
 
@@ -40,7 +42,7 @@ use std::process::{self, ExitCode};
 use std::{env, io};
 
 use clap::error::ErrorKind;
-use clap::{Parser, Subcommand};
+use clap::{CommandFactory, Parser, Subcommand};
 
 use self::output::note;
 use crate::flow::{self, FlowError};
@@ -78,8 +80,11 @@ enum Command {
     Plan(plan::Arguments),
     Powerflow(powerflow::Arguments),
     Feeder(feeder::Arguments),
+    Upa(upa::Arguments),
     Study(study::Arguments),
     LinkTables(link_tables::Arguments),
+    Completions(manual::CompletionArguments),
+    Man(manual::ManArguments),
 }
 
 /// How a command ends when nothing went wrong.
@@ -146,8 +151,11 @@ fn run(command: Command) -> Result<Outcome, Failure> {
         Command::Plan(arguments) => plan::run(&arguments, &stop),
         Command::Powerflow(arguments) => powerflow::run(&arguments),
         Command::Feeder(arguments) => feeder::run(&arguments, &stop),
+        Command::Upa(arguments) => upa::run(&arguments, &stop),
         Command::Study(arguments) => study::run(&arguments, &stop),
         Command::LinkTables(arguments) => link_tables::run(&arguments, &stop),
+        Command::Completions(arguments) => manual::completions(&arguments, Cli::command()),
+        Command::Man(arguments) => manual::man(&arguments, Cli::command()),
     }
 }
 
@@ -176,10 +184,7 @@ fn restart_without_foreign_variables() -> io::Result<()> {
     for name in variables {
         command.env_remove(name);
     }
-    #[cfg(unix)]
-    return Err(std::os::unix::process::CommandExt::exec(&mut command));
-    #[cfg(not(unix))]
-    process::exit(command.status()?.code().unwrap_or(KILLED))
+    Err(std::os::unix::process::CommandExt::exec(&mut command))
 }
 
 /// Clap's message and its tips, without the usage that it prints below them.

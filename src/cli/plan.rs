@@ -50,7 +50,7 @@ pub fn run(arguments: &Arguments, stop: &Stop) -> Result<Outcome, Failure> {
         .collect::<Result<Vec<_>, _>>()?
         .concat();
     let page = match &documents[..] {
-        [(_, document)] => advise(arguments, &document.setup()?)?,
+        [(_, document)] => advise(arguments, &document.setup()?, stop)?,
         several => rank(arguments, several, stop)?,
     };
     arguments
@@ -65,7 +65,7 @@ fn rank(arguments: &Arguments, documents: &[(String, Document)], stop: &Stop) ->
     let mut rows: Vec<Value> = Vec::new();
     for (label, document) in documents.iter().take_while(|_| !stop.is_requested()) {
         let setup = document.setup()?;
-        let (capacities, advice) = (plan::capacities(&setup), plan::advise(&setup, arguments.margin)?);
+        let (advice, capacities) = (plan::advise(&setup, arguments.margin)?, plan::capacities(&setup));
         rows.push(json!({
             "layout": format!("{} {label}", document.name()).trim(), "mean_bits_per_s": (capacities.iter().sum::<f64>() / capacities.len() as f64).round(),
             "least_bits_per_s": capacities.iter().copied().reduce(f64::min).map(f64::round), "mean_hops": significant(advice.as_it_is.mean_hops),
@@ -77,11 +77,11 @@ fn rank(arguments: &Arguments, documents: &[(String, Document)], stop: &Stop) ->
     Ok(Page { title: "Layouts by their capacity".into(), blocks: vec![Block::Table(rows)], ..Page::default() })
 }
 
-fn advise(arguments: &Arguments, setup: &Setup) -> Result<Page, Failure> {
+fn advise(arguments: &Arguments, setup: &Setup, stop: &Stop) -> Result<Page, Failure> {
     let Advice { as_it_is, best_place: (place, from_there), planned, repeaters, with_repeaters } =
         plan::advise(setup, arguments.margin)?;
-    let before = plan::confirm(setup)?;
-    let after = if repeaters > 0 { plan::confirm(&planned)? } else { before.clone() };
+    let before = plan::confirm(setup, stop)?;
+    let after = if repeaters > 0 { plan::confirm(&planned, stop)? } else { before.clone() };
     let names = |modems: &[usize]| Vec::from_iter(modems.iter().map(|&modem| planned.name(modem)));
     let sites = names(&Vec::from_iter(setup.modems.len()..planned.modems.len()));
     let tried = |(results, unheard): &(Results, Vec<usize>)| json!({ "sent": results.total().sent, "delivered": results.total().delivered(), "unheard": names(unheard) });

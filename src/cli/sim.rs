@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use clap::Args;
-use serde_json::{Value, json};
+use serde_json::json;
 
 use super::node::print_event;
 use super::options::{BatchOptions, MAX_RUNS, ScenarioOptions, check_outputs};
@@ -16,9 +16,9 @@ use crate::lab::studies::simulate;
 use crate::mac::Transmit;
 use crate::phy::Frame;
 use crate::report::rows::joined;
-use crate::report::{island, network};
+use crate::report::{island, network, upa};
 use crate::scenario::{Document, PSK, name_of};
-use crate::sim::{Medium, Notice, Run, World};
+use crate::sim::{Medium, Notice, Results, Run, Setup, World};
 use crate::stop::Stop;
 
 /// With more, the table of nodes is left to --csv and --report.
@@ -126,8 +126,9 @@ impl Pcap {
     }
 }
 
-fn run_one(arguments: &Arguments, document: &Document, stop: &Stop) -> Result<Outcome, Failure> {
-    let (mut run, json) = (Run::new(document.setup()?, None)?, arguments.results.json);
+/// Runs G3 nodes, and shows what they do.
+fn watch(arguments: &Arguments, setup: Setup, stop: &Stop) -> Result<Results, Failure> {
+    let (mut run, json) = (Run::new(setup, None)?, arguments.results.json);
     let (mut pcap, bar) = (Pcap::create(arguments.pcap.as_ref(), &run.world)?, progress_bar(PROGRESS_STEPS)?);
     for until in (1..=PROGRESS_STEPS).map({
         let end = run.end();
@@ -148,28 +149,44 @@ fn run_one(arguments: &Arguments, document: &Document, stop: &Stop) -> Result<Ou
         bar.inc(1);
     }
     bar.finish_and_clear();
-    let (results, setup) = (run.results(), &run.world.setup);
-    let head = json!({ "scenario": document.name(), "band": setup.config.band().name(), "medium": name_of(setup.medium), "seed": setup.seed });
+    pcap.map(Pcap::finish).transpose()?;
+    Ok(run.results())
+}
+
+fn run_one(arguments: &Arguments, document: &Document, stop: &Stop) -> Result<Outcome, Failure> {
+    let (setup, json) = (&document.setup()?, arguments.results.json);
+    let results = match (&setup.upa, arguments.events || arguments.pcap.is_some()) {
+        (None, _) => watch(arguments, setup.clone(), stop)?,
+        (Some(_), false) => Run::complete(setup.clone(), stop)?,
+        (Some(_), true) => return Err("the UPA model has no frames for --pcap, and no nodes for --events".into()),
+    };
+    let head = json!({ "scenario": document.name(), "band": network::system(setup), "medium": name_of(setup.medium), "seed": setup.seed });
     let (summary, kinds, modems) =
         (joined(head, network::summary(&results)), network::kinds(&results), network::modems(&results));
     if json {
         print_json(&joined(summary, json!({ "kinds": kinds, "modems": modems })))?;
-    } else if let Some(outcome) = &results.island {
-        let tables = [island::timeline(outcome), island::segments(setup, outcome), island::messages(outcome)];
-        tables.iter().try_for_each(|rows| print_rows(rows, false).and_then(|()| print("")))?;
-        print_rows(&[island::summary(outcome)], false)?;
     } else {
-        let tables: [&[Value]; 2] = [if modems.len() > MAX_PRINTED_NODES { &[] } else { &modems }, &kinds];
-        tables
-            .into_iter()
-            .filter(|rows| !rows.is_empty())
-            .try_for_each(|rows| print_rows(rows, false).and_then(|()| print("")))?;
-        print_rows(&[summary], false)?;
-        if modems.len() > MAX_PRINTED_NODES {
+        let has_many = modems.len() > MAX_PRINTED_NODES;
+        let tables = match (&results.island, &results.upa) {
+            (Some(own), _) => vec![
+                island::timeline(own),
+                island::segments(setup, own),
+                island::messages(own),
+                vec![island::summary(own)],
+            ],
+            (_, Some(own)) => {
+                [vec![vec![summary], kinds], upa::tables(&results, own).into_iter().map(|own| own.1).collect()].concat()
+            }
+            _ => vec![if has_many { Vec::new() } else { modems.clone() }, kinds, vec![summary]],
+        };
+        for (index, rows) in tables.iter().filter(|rows| !rows.is_empty()).enumerate() {
+            (index > 0).then(|| print("")).transpose()?;
+            print_rows(rows, false)?;
+        }
+        if has_many {
             note("--csv and --report have a row for each node");
         }
     }
-    pcap.map(Pcap::finish).transpose()?;
     arguments.results.save(&modems, || network::page(setup, &results))?;
     Ok(Outcome::Done)
 }

@@ -19,7 +19,6 @@ mod rtl_tcp;
 mod soapy;
 #[cfg(feature = "audio")]
 mod sound_server;
-#[cfg(unix)]
 pub mod wire;
 
 use std::ops::RangeInclusive;
@@ -224,7 +223,6 @@ fn open_backends(
         Address::Audio(name) => audio::open(name, settings, directions, health),
         #[cfg(feature = "soapy")]
         Address::Soapy(arguments) => soapy::open(arguments, settings, directions, health),
-        #[cfg(unix)]
         Address::Wire(path) => wire::plug_in(path, settings, directions, health),
         Address::RtlTcp(server) => rtl_tcp::open(server, settings, directions),
         #[allow(unreachable_patterns, reason = "with every feature on, nothing is left out")]

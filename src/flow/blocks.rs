@@ -93,7 +93,7 @@ impl FrameSchedule {
     }
 }
 
-/// Sends frames, with silence before and between them.
+/// Sends frames as real samples at the band's own rate, on its stream port `output`.
 #[derive(Block)]
 pub struct TransmitterBlock {
     #[output]
@@ -107,7 +107,12 @@ pub struct TransmitterBlock {
 }
 
 impl TransmitterBlock {
-    pub fn new(schedule: FrameSchedule, end: Stop) -> Self {
+    /// Leaves `gap` samples of silence after each frame. One that the transmitter refuses ends the graph with an error.
+    pub fn new(transmitter: Transmitter, frames: impl Iterator<Item = Frame> + Send + 'static, gap: u64) -> Self {
+        Self::scheduled(FrameSchedule { gap, ..FrameSchedule::new(transmitter, Box::new(frames)) }, Stop::default())
+    }
+
+    pub(super) fn scheduled(schedule: FrameSchedule, end: Stop) -> Self {
         Self { output: Default::default(), schedule, position: 0, end, backlog: Backlog::default() }
     }
 }
@@ -244,7 +249,8 @@ impl Listen for Arc<Mutex<Search>> {
     }
 }
 
-/// Decodes a stream, and posts an [`RxEvent`] for each preamble.
+/// Decodes real samples at the band's own rate from its stream port `input`. For each preamble, it posts an
+/// [`RxEvent`] as `Pmt::Any` on its message port `events`.
 #[derive(Block)]
 #[message_outputs(events)]
 pub struct ReceiverBlock {
@@ -255,7 +261,12 @@ pub struct ReceiverBlock {
 }
 
 impl ReceiverBlock {
-    pub fn new(receiver: impl Listen, budget: Option<Budget>) -> Self {
+    /// It takes as long over each frame as `receiver` needs.
+    pub fn new(receiver: Receiver) -> Self {
+        Self::with_budget(receiver, None)
+    }
+
+    pub(super) fn with_budget(receiver: impl Listen, budget: Option<Budget>) -> Self {
         Self { input: Default::default(), receiver: Box::new(receiver), budget }
     }
 }

@@ -148,7 +148,10 @@ impl Graph {
     }
 
     pub fn transmitter(&mut self, schedule: FrameSchedule) -> Tap {
-        Tap { block: self.graph.add(TransmitterBlock::new(schedule, self.end.clone())).id(), signal: self.own_signal }
+        Tap {
+            block: self.graph.add(TransmitterBlock::scheduled(schedule, self.end.clone())).id(),
+            signal: self.own_signal,
+        }
     }
 
     /// Passes the stream through `process`, which keeps its kind.
@@ -182,7 +185,7 @@ impl Graph {
     pub fn listener(&mut self, from: Tap, listener: impl Listen) -> Result<(), FlowError> {
         let budget = self.is_live.then(|| Budget::new(from.signal.rate_hz * from.signal.components() as f64));
         let (block, sink) = (
-            self.graph.add(ReceiverBlock::new(listener, budget)).id(),
+            self.graph.add(ReceiverBlock::with_budget(listener, budget)).id(),
             self.graph.add(EventSink::new(self.events.0.clone())).id(),
         );
         self.connect(from, block)?;

@@ -12,7 +12,9 @@ pub mod file;
 mod graph;
 mod runtime;
 
-pub use self::blocks::{FrameSchedule, Listen};
+pub use futuresdr;
+
+pub use self::blocks::{FrameSchedule, Listen, ReceiverBlock, TransmitterBlock};
 pub use self::graph::{Graph, Tap, Watch};
 pub use self::runtime::{foreign_variables, isolate};
 use crate::port::PortError;

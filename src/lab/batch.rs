@@ -11,15 +11,13 @@ use super::sweep::Shard;
 use crate::capture::At;
 use crate::capture::text::read_text;
 use crate::report::rows::significant;
+use crate::statistics::Estimate;
 use crate::stop::Stop;
 
 const VERSION: u32 = 1;
 
 /// What a sweep's summary averages over the seeds.
 const AVERAGED: [&str; 4] = ["joined", "delivered_share", "delay_p50_s", "delay_p99_s"];
-
-/// Student's t for 95 %, by the degrees of freedom from 1.
-const STUDENT: [f64; 10] = [12.706, 4.303, 3.182, 2.776, 2.571, 2.447, 2.365, 2.306, 2.262, 2.228];
 
 pub type JobError = Box<dyn std::error::Error + Send + Sync>;
 
@@ -104,11 +102,8 @@ pub fn summarise(rows: &[Value]) -> Vec<Value> {
             json!({ "table": "means over the seeds", "settings": group[0]["settings"], "seeds": group.len() });
         for name in AVERAGED {
             let values = Vec::from_iter(group.iter().filter_map(|run| run[name].as_f64()));
-            let (count, mean) = (values.len() as f64, values.iter().sum::<f64>() / values.len() as f64);
-            let deviation = (values.iter().map(|value| (value - mean).powi(2)).sum::<f64>() / (count - 1.0)).sqrt();
-            let student = STUDENT.get(values.len().saturating_sub(2)).copied().unwrap_or(1.96 + 2.6 / (count - 1.0));
-            (row[name], row[format!("{name}_ci")]) =
-                (json!(significant(mean)), json!(significant(student * deviation / count.sqrt())));
+            let Estimate { mean, interval, .. } = Estimate::of(&values);
+            (row[name], row[format!("{name}_ci")]) = (json!(significant(mean)), json!(significant(interval)));
         }
         row
     };

@@ -15,4 +15,5 @@ pub mod session;
 pub mod studies;
 pub mod sweep;
 pub mod theory;
+pub mod upa;
 pub mod workloads;

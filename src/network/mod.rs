@@ -139,6 +139,12 @@ impl Network {
         distances
     }
 
+    /// With no `impedance`, the node is left with none.
+    pub fn replace_loads(&mut self, node: usize, impedance: Option<Impedance>) {
+        self.loads.retain(|load| load.node != node);
+        self.loads.extend(impedance.map(|impedance| Load::steady(node, impedance)));
+    }
+
     /// The first moment after `time_s` at which a load is switched.
     pub fn next_change_s(&self, time_s: f64) -> Option<f64> {
         self.loads.iter().filter_map(|load| load.switching.next_change_s(time_s)).reduce(f64::min)

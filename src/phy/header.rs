@@ -269,6 +269,23 @@ mod tests {
     }
 
     #[test]
+    fn whatever_parses_is_a_frame_that_could_be_sent() {
+        let mut mutator = crate::testing::Mutator::new(1);
+        for _ in crate::testing::Mutator::rounds(20_000) {
+            let (band, mut bytes) =
+                (*mutator.pick(Band::ALL), mutator.damage(&[0, 0, 0x14, 0xFF, 0xFF, 0xFF, 0x10, 0, 0]));
+            bytes.resize(9, 0x3F);
+            let (config, bytes) = (PhyConfig::new(band), &bytes[..band.plan().header.bits().div_ceil(8)]);
+            if let Ok(header) = parse_sealed(band, &hex::encode(bytes)) {
+                assert!(
+                    config.frame_samples(header.shape()) > 0
+                        && Header::parse(&header.emit(&config), &config) == Ok(header)
+                );
+            }
+        }
+    }
+
+    #[test]
     fn reserved_bits_are_ignored() {
         assert_eq!(parse_sealed(Band::CenelecB, "0028ff0000"), Ok(data(Band::CenelecB, 0, Mode::Robust, 160, false)));
         assert_eq!(parse_sealed(Band::Arib, "000028ffffffffc000"), Ok(data(Band::Arib, 0, Mode::Robust, 40, false)));

@@ -25,7 +25,5 @@ pub use self::survey::Survey;
 
 /// The value in the middle of the sorted `values`; 0 if there are none.
 fn median(values: impl IntoIterator<Item = f64>) -> f64 {
-    let mut values: Vec<f64> = values.into_iter().collect();
-    values.sort_by(f64::total_cmp);
-    values.get(values.len() / 2).copied().unwrap_or(0.0)
+    crate::statistics::median(values).unwrap_or(0.0)
 }

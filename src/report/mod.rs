@@ -12,3 +12,4 @@ pub mod network;
 pub mod page;
 pub mod picture;
 pub mod rows;
+pub mod upa;

@@ -54,11 +54,13 @@ pub fn summary(results: &Results) -> Value {
     let line = json!({ "floods": results.floods, "frames_on_line": results.frames_on_line, "air_time_share": significant(results.air_time_s / seconds.max(1e-9)) });
     let island =
         results.island.as_ref().map_or(json!({}), |outcome| json!({ "microgrid": super::island::summary(outcome) }));
+    let upa = results.upa.as_ref().map_or(json!({}), |outcome| json!({ "upa": super::upa::summary(results, outcome) }));
     [
         flow_row(&results.total(), seconds),
         frame_row(frames, modems.iter().map(|modem| modem.retries).sum()),
         line,
         island,
+        upa,
     ]
     .into_iter()
     .fold(head, joined)
@@ -138,6 +140,11 @@ pub fn figure(results: &Results) -> Figure {
     Figure::new(String::new(), std::iter::once(Panel { y: 0.0..1.02, ..delays }).chain(joins).collect())
 }
 
+/// The band, or `upa`.
+pub fn system(setup: &Setup) -> &'static str {
+    if setup.upa.is_some() { "upa" } else { setup.config.band().name() }
+}
+
 pub fn page(setup: &Setup, results: &Results) -> Page {
     let (total, names) = (results.total(), |is_it: &dyn Fn(&crate::sim::OfModem) -> bool| {
         Vec::from_iter(results.modems.iter().filter(|own| is_it(own)).map(|own| own.name.as_str()))
@@ -157,6 +164,10 @@ pub fn page(setup: &Setup, results: &Results) -> Page {
             ..page
         };
     }
+    let maps = (!setup.network.sections().is_empty()).then(|| Block::Maps(vec![map(setup, results)]));
+    let traffic = [heading("Traffic"), Block::Table(kinds(results)), Block::Figure(figure(results))];
+    let upa = results.upa.iter().flat_map(|outcome| super::upa::tables(results, outcome));
+    let upa = upa.flat_map(|(name, rows)| [heading(name), Block::Table(rows)]);
     Page {
         title: setup.title.clone(),
         summary: format!(
@@ -166,7 +177,7 @@ pub fn page(setup: &Setup, results: &Results) -> Page {
             total.delivered(),
             total.sent,
             results.simulated_s,
-            setup.config.band().name().to_uppercase(),
+            system(setup).to_uppercase(),
             setup.seed
         ),
         findings: findings
@@ -174,14 +185,12 @@ pub fn page(setup: &Setup, results: &Results) -> Page {
             .filter(|finding| !finding.1.is_empty())
             .map(|(what, who)| format!("{what}: {}.", who.join(", ")))
             .collect(),
-        blocks: vec![
-            Block::Maps(vec![map(setup, results)]),
-            heading("Traffic"),
-            Block::Table(kinds(results)),
-            Block::Figure(figure(results)),
-            heading("Nodes"),
-            Block::Table(modems(results)),
-        ],
+        blocks: maps
+            .into_iter()
+            .chain(traffic)
+            .chain(upa)
+            .chain([heading("Nodes"), Block::Table(modems(results))])
+            .collect(),
         ..Page::default()
     }
 }

@@ -94,3 +94,8 @@ pub fn joined(mut first: Value, second: Value) -> Value {
     }
     first
 }
+
+/// Only these keys.
+pub fn picked(row: &Value, keys: &[&str]) -> Value {
+    Value::Object(keys.iter().map(|&key| (key.into(), row[key].clone())).collect())
+}

@@ -33,6 +33,10 @@ const SHIPPED: &[(&str, &str)] = &[
     ("metering-50", include_str!("../../scenarios/metering-50.toml")),
     ("rural", include_str!("../../scenarios/rural.toml")),
     ("town-1000", include_str!("../../scenarios/town-1000.toml")),
+    ("upa-four-nodes", include_str!("../../scenarios/upa-four-nodes.toml")),
+    ("upa-street", include_str!("../../scenarios/upa-street.toml")),
+    ("upa-urban", include_str!("../../scenarios/upa-urban.toml")),
+    ("upa-urban-links", include_str!("../../scenarios/upa-urban-links.toml")),
 ];
 
 #[derive(Debug, thiserror::Error)]

@@ -32,6 +32,7 @@ macro_rules! checked {
 checked!(Within<const MIN: i64, const MAX: i64>, f64, |value| (MIN as f64..=MAX as f64).contains(&value), "it must be from {MIN} to {MAX}");
 checked!(Whole<const MIN: u64, const MAX: u64>, u64, |value| (MIN..=MAX).contains(&value), "it must be from {MIN} to {MAX}");
 checked!(Positive, f64, |value| value > 1e-30 && value <= 1e12, "it must be above 0, and at most 1e12");
+checked!(Share, f64, |value| (0.01..=100.0).contains(&value), "it must be from 0.01 to 100");
 checked!(
     /// From a millisecond to three years.
     Seconds, f64, |value| (1e-3..=1e8).contains(&value), "it must be from 0.001 to 1e8 seconds"

@@ -8,6 +8,8 @@ mod fields;
 pub mod import;
 mod island;
 mod stack;
+mod traffic;
+mod upa;
 mod wiring;
 
 use serde::Deserialize;
@@ -15,22 +17,18 @@ use toml::Spanned;
 
 pub use self::document::{Document, Mistake, Override};
 pub use self::fields::name_of;
-use self::fields::{Choice, Name, Names, Parsed, Positive, Seconds, Whole, Within};
+use self::fields::{Choice, Name, Names, Parsed, Positive, Seconds, Within};
 pub use self::stack::PSK;
 use self::stack::StackTable;
+use self::traffic::TrafficTable;
+pub use self::upa::links_to_toml;
 pub use self::wiring::to_toml;
 use self::wiring::{CableTable, CouplerTable, LayoutTable, LineTable, LoadTable, TransformerTable};
-use crate::adp::ipv6::{HEADER_BYTES, MTU, UDP_HEADER_BYTES};
 use crate::line::Bursts;
 use crate::network::Network;
 use crate::node::Role;
 use crate::phy::{Band, PhyConfig, ToneMask};
-use crate::sim::{Change, Levels, Medium, Modem, Pattern, Setup, Traffic};
-
-const MAX_DATA_BYTES: u64 = (MTU - HEADER_BYTES - UDP_HEADER_BYTES) as u64;
-
-/// Senders of all kinds of traffic together.
-const MAX_SENDERS: usize = 100_000;
+use crate::sim::{Change, Levels, Medium, Modem, Setup};
 
 #[derive(Default, Deserialize)]
 #[serde(default, deny_unknown_fields)]
@@ -46,6 +44,7 @@ struct File {
     /// Or a feeder's file.
     feeder: Option<Spanned<String>>,
     microgrid: Option<Spanned<island::MicrogridTable>>,
+    upa: Option<upa::UpaTable>,
     layout: Option<LayoutTable>,
     cables: std::collections::BTreeMap<String, CableTable>,
     lines: Vec<LineTable>,
@@ -104,31 +103,6 @@ struct NodesTable {
     join_within_s: Option<Within<0, 100_000_000>>,
 }
 
-#[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
-enum TrafficKind {
-    Periodic,
-    Poisson,
-    OnOff,
-    Dlms,
-}
-
-#[derive(Deserialize)]
-#[serde(deny_unknown_fields)]
-struct TrafficTable {
-    name: Option<String>,
-    kind: Choice<TrafficKind>,
-    from: Option<Spanned<Names>>,
-    to: Option<Spanned<Names>>,
-    bytes: Option<Whole<4, MAX_DATA_BYTES>>,
-    interval_s: Seconds,
-    on_s: Option<Seconds>,
-    off_s: Option<Seconds>,
-    start_s: Option<Within<0, 100_000_000>>,
-    stop_s: Option<Seconds>,
-    #[serde(default)]
-    high_priority: bool,
-}
-
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
 struct EventTable {
@@ -171,11 +145,13 @@ impl Document {
             traffic: Vec::new(),
             changes: Vec::new(),
             island: None,
+            upa: None,
             duration_s: file.duration_s.map_or(600.0, f64::from),
             seed: file.seed.unwrap_or(1),
             medium: file.medium.map(|medium| medium.0).unwrap_or_default(),
         };
         self.add_island(&file, &mut setup)?;
+        setup.upa = self.upa(&file, &setup)?;
         for LocalNoiseTable { at, level_db } in &file.noise.local {
             self.modems_named(&setup, at)?
                 .into_iter()
@@ -192,14 +168,17 @@ impl Document {
         Ok(setup)
     }
 
-    /// By default the first node has the coordinator, and each other that has a load has a meter.
+    /// By default the first node has the coordinator, and each other that has a load has a meter; with no cables, each other.
     fn modems(&self, file: &File, network: &Network) -> Result<Vec<Modem>, Mistake> {
         let NodesTable { coordinator, meters, routers, .. } = &file.nodes;
         let coordinator = coordinator.as_ref().map_or(Ok(0), |name| self.node_named(network, name))?;
         let named =
             |names: &Option<Spanned<Names>>| names.as_ref().map(|names| self.nodes_named(network, names)).transpose();
-        let (meters, routers) =
-            (named(meters)?.unwrap_or_else(|| network.loads.iter().map(|load| load.node).collect()), named(routers)?);
+        let usual = || match network.sections() {
+            [] => Vec::from_iter(0..network.names().len()),
+            _ => network.loads.iter().map(|load| load.node).collect(),
+        };
+        let (meters, routers) = (named(meters)?.unwrap_or_else(usual), named(routers)?);
         let mut roles = std::collections::BTreeMap::from_iter(meters.into_iter().map(|node| (node, Role::Meter)));
         roles.extend(routers.into_iter().flatten().map(|node| (node, Role::Router)));
         roles.remove(&coordinator);
@@ -247,57 +226,6 @@ impl Document {
             Some(Name(name)) => Err(self.mistake(names.span(), format!("there is no modem at {name:?}"))),
             None => Ok(modems),
         }
-    }
-
-    fn traffic(&self, setup: &Setup, spanned: &Spanned<TrafficTable>) -> Result<Traffic, Mistake> {
-        let (table, refuse) = (spanned.get_ref(), |why: &str| Err(self.mistake(spanned.span(), why)));
-        let pattern = match (table.kind.0, table.on_s, table.off_s) {
-            (TrafficKind::OnOff, Some(on_s), Some(off_s)) => Pattern::OnOff { on_s: on_s.0, off_s: off_s.0 },
-            (TrafficKind::OnOff, ..) | (_, Some(_), _) | (_, _, Some(_)) => {
-                return refuse("on_s and off_s go with on-off traffic, and it needs both");
-            }
-            (TrafficKind::Periodic, ..) => Pattern::Periodic,
-            (TrafficKind::Poisson, ..) => Pattern::Poisson,
-            (TrafficKind::Dlms, ..) if setup.traffic.iter().any(|other| other.pattern == Pattern::Dlms) => {
-                return refuse("there is one concentrator, and it has its interval already");
-            }
-            (TrafficKind::Dlms, ..)
-                if table.from.is_some()
-                    || table.to.is_some()
-                    || table.bytes.is_some()
-                    || table.start_s.is_some()
-                    || table.stop_s.is_some()
-                    || table.high_priority =>
-            {
-                return refuse(
-                    "the concentrator reads every meter from the start: DLMS takes only name and interval_s",
-                );
-            }
-            (TrafficKind::Dlms, ..) => Pattern::Dlms,
-        };
-        let named =
-            |names: &Option<Spanned<Names>>| names.as_ref().map(|names| self.modems_named(setup, names)).transpose();
-        let meters = || setup.meters().collect();
-        let (from, to) = (named(&table.from)?.unwrap_or_else(meters), named(&table.to)?.unwrap_or(vec![0]));
-        if from.len() * to.len() + setup.traffic.iter().map(|other| other.pairs.len()).sum::<usize>() > MAX_SENDERS {
-            return refuse(&format!("traffic may run between at most {MAX_SENDERS} pairs of modems"));
-        }
-        let pairs = Vec::from_iter(
-            from.iter().flat_map(|&from| to.iter().map(move |&to| (from, to))).filter(|pair| pair.0 != pair.1),
-        );
-        if pairs.is_empty() {
-            return refuse("this traffic has no sender that is not its own receiver: give from and to");
-        }
-        Ok(Traffic {
-            name: table.name.clone().unwrap_or_else(|| fields::name_of(table.kind.0)),
-            pattern,
-            pairs,
-            bytes: table.bytes.map_or(100, |bytes| bytes.0 as usize),
-            interval_s: table.interval_s.0,
-            start_s: table.start_s.map_or(0.0, f64::from),
-            stop_s: table.stop_s.map_or(f64::INFINITY, f64::from),
-            is_urgent: table.high_priority,
-        })
     }
 
     fn changes(&self, setup: &Setup, spanned: &Spanned<EventTable>) -> Result<Vec<Change>, Mistake> {

@@ -119,6 +119,9 @@ impl Document {
             join(from, to, Part::Transformer(Transformer::coupler(ratio.map_or(1.0, f64::from), leakage)))?;
         }
         if network.sections().is_empty() {
+            self.add_linked_nodes(file, &mut network)?;
+        }
+        if network.names().is_empty() {
             return Err(self.complaint("it has no network: give [[lines]], a [layout], or another file as network"));
         }
         for table in &file.loads {

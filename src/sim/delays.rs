@@ -18,13 +18,13 @@ pub struct Delays {
 }
 
 impl Delays {
-    pub fn add(&mut self, delay_s: f64) {
-        *self.bins.entry((BINS_PER_NEPER * delay_s.max(1e-9).ln()).round() as i32).or_default() += 1;
-        (self.count, self.sum_s) = (self.count + 1, self.sum_s + delay_s);
+    pub fn add(&mut self, count: u64, delay_s: f64) {
+        *self.bins.entry((BINS_PER_NEPER * delay_s.max(1e-9).ln()).round() as i32).or_default() += count;
+        (self.count, self.sum_s) = (self.count + count, self.sum_s + count as f64 * delay_s);
         self.within
             .iter_mut()
             .zip(LATENCY_CLASSES_S)
-            .for_each(|(count, limit_s)| *count += u64::from(delay_s <= limit_s));
+            .for_each(|(within, limit_s)| *within += count * u64::from(delay_s <= limit_s));
     }
 
     pub fn join(&mut self, other: &Self) {

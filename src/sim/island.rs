@@ -175,7 +175,7 @@ impl Island {
                     note_gap(0);
                 }
                 let (flow, on_time) = outcome.messages.entry(class).or_default();
-                flow.deliver(0, 0, age_s.max(1e-3));
+                flow.deliver(1, 0, 0, age_s.max(1e-3));
                 *on_time += u64::from(
                     age_s <= if class.is_control() { Class::DerControl.deadline_s() } else { class.deadline_s() },
                 );

@@ -1,11 +1,14 @@
 //! Networks of real nodes in virtual time. It has no I/O, and a seed fixes a run.
 //!
 //! ```text
-//! run: traffic, events, results -> world: the nodes -> table_medium <- links, tables
-//!                                                   -> waveform_medium
+//! agenda: traffic, events -> run -> world: the G3 nodes -> table_medium <- links, tables
+//!                                                       -> waveform_medium
+//!                         -> broadband -> a UPA cell
 //! ```
 
+mod agenda;
 mod arrivals;
+pub mod broadband;
 mod delays;
 pub mod island;
 mod links;

@@ -1,6 +1,7 @@
 //! Planning: which meters are out of reach, where the coordinator should stand, and where repeaters must go.
 //!
-//! A link counts if, both ways and with a margin to spare, nine of ten robust frames cross it.
+//! A link counts if, both ways and with a margin to spare, nine of ten robust frames cross it. For UPA it
+//! counts if it exists.
 
 use super::links::{Links, capacity};
 use super::tables::{Tables, effective};
@@ -8,9 +9,14 @@ use super::{Flow, Modem, Pattern, Results, Run, Setup, SimError, Traffic};
 use crate::dsp::decibel;
 use crate::node::Role;
 use crate::phy::Mode;
+use crate::stop::Stop;
+use crate::upa::{MAX_NODES, Routes, Way};
 
 const FRAME_BYTES: usize = 100;
 const MIN_CHANCE: f32 = 0.9;
+
+/// The most that a cell of a master and 15 slaves can have.
+const UPA_HOPS: u8 = 15;
 
 /// A repeater may also stand along a line, every so many metres; but there are only so many places to try.
 const SITE_SPACING_M: f64 = 50.0;
@@ -25,6 +31,11 @@ struct Graph {
 impl Graph {
     fn new(setup: &Setup, sites: &[usize], margin_db: f64) -> Result<Self, SimError> {
         let all = Vec::from_iter(setup.modems.iter().cloned().chain(sites.iter().map(|&node| repeater(node))));
+        if let Some(upa) = &setup.upa {
+            let rates = upa.line_rates(setup, &all, 0.0, margin_db);
+            let of = |from| (0..all.len()).filter(|&to| rates[(from, to)].min(rates[(to, from)]) > 0.0).collect();
+            return Ok(Self { neighbours: (0..all.len()).map(of).collect(), max_hops: UPA_HOPS });
+        }
         let (links, tables, margin) =
             (Links::among(setup, &all, 0.0)?, Tables::new(setup.config.band()), decibel::power(-margin_db) as f32);
         let is_good = |snrs: &[f32]| {
@@ -114,6 +125,11 @@ fn make_sites(setup: &mut Setup) -> Vec<usize> {
 
 /// Repeaters are chosen greedily, by the meters that each brings within reach, and then any that has become needless goes again.
 pub fn advise(setup: &Setup, margin_db: f64) -> Result<Advice, SimError> {
+    match &setup.upa {
+        Some(upa) if !upa.links.is_empty() => return Err(SimError::NoCables),
+        Some(_) if setup.modems.len() > MAX_NODES => return Err(SimError::TooManyModems("a UPA cell", MAX_NODES)),
+        _ => {}
+    }
     let (mut planned, own) = (setup.clone(), setup.modems.len());
     let mut sites = make_sites(&mut planned);
     let mut graph = Graph::new(&planned, &sites, margin_db)?;
@@ -162,33 +178,30 @@ pub fn advise(setup: &Setup, margin_db: f64) -> Result<Advice, SimError> {
 }
 
 /// Lets each meter send some messages at an easy pace. Returns the results, and the meters of which none arrived.
-pub fn confirm(setup: &Setup) -> Result<(Results, Vec<usize>), SimError> {
+pub fn confirm(setup: &Setup, stop: &Stop) -> Result<(Results, Vec<usize>), SimError> {
     let (interval_s, pairs) =
         ((8.0 * setup.modems.len() as f64).max(120.0), setup.meters().map(|meter| (meter, 0)).collect());
-    let traffic = Traffic {
-        name: "test".into(),
-        pattern: Pattern::Periodic,
-        pairs,
-        bytes: 50,
-        interval_s,
-        start_s: 0.0,
-        stop_s: f64::INFINITY,
-        is_urgent: false,
-    };
-    let results = Run::complete(Setup {
-        traffic: vec![traffic],
-        changes: Vec::new(),
-        joins_within_s: None,
-        island: None,
-        duration_s: 5.0 * interval_s + 60.0,
-        ..setup.clone()
-    })?;
+    let traffic = Traffic::new(Pattern::Periodic, pairs, 50, interval_s);
+    let results = Run::complete(
+        Setup {
+            traffic: vec![traffic],
+            changes: Vec::new(),
+            joins_within_s: None,
+            island: None,
+            duration_s: 5.0 * interval_s + 60.0,
+            ..setup.clone()
+        },
+        stop,
+    )?;
     let unheard = setup.meters().filter(|&meter| Flow::sum(&results.modems[meter].flows).delivered() == 0).collect();
     Ok((results, unheard))
 }
 
-/// Shannon's capacity from the coordinator to each meter, in bit/s.
+/// Shannon's capacity from the coordinator to each meter, in bit/s. For UPA, the rate of its route.
 pub fn capacities(setup: &Setup) -> Vec<f64> {
+    if let Some(routes) = setup.upa.as_ref().map(|upa| Routes::new(&upa.mean_rates(setup, 0.0))) {
+        return setup.meters().map(|meter| routes.rate(Way::Down, meter)).collect();
+    }
     let (network, band) = (setup.loaded_network(), setup.config.band());
     let steps = network.walk(0);
     let gains = Vec::from_iter(

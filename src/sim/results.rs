@@ -1,6 +1,7 @@
 //! What a run has counted.
 
-use super::Delays;
+use super::agenda::Sender;
+use super::{Delays, Setup};
 
 /// The messages of one sender, or of one kind, or of all.
 #[derive(Debug, Clone, Default)]
@@ -13,9 +14,11 @@ pub struct Flow {
 }
 
 impl Flow {
-    pub fn deliver(&mut self, bytes: usize, hops: u8, delay_s: f64) {
-        (self.delivered_bytes, self.hops) = (self.delivered_bytes + bytes as u64, self.hops + u64::from(hops));
-        self.delays.add(delay_s);
+    /// So many messages that are alike.
+    pub fn deliver(&mut self, count: u64, bytes: usize, hops: u8, delay_s: f64) {
+        (self.delivered_bytes, self.hops) =
+            (self.delivered_bytes + count * bytes as u64, self.hops + count * u64::from(hops));
+        self.delays.add(count, delay_s);
     }
 
     pub fn delivered(&self) -> u64 {
@@ -65,9 +68,22 @@ pub struct Results {
     pub air_time_s: f64,
     pub floods: u64,
     pub island: Option<super::island::Outcome>,
+    pub upa: Option<super::broadband::Outcome>,
 }
 
 impl Results {
+    pub(super) fn new(setup: &Setup) -> Self {
+        let flows = vec![Flow::default(); setup.traffic.len()];
+        let of_modem = |index| OfModem { name: setup.name(index).into(), flows: flows.clone(), ..OfModem::default() };
+        let kinds = setup.traffic.iter().map(|traffic| traffic.name.clone()).collect();
+        Self { kinds, modems: (0..setup.modems.len()).map(of_modem).collect(), ..Self::default() }
+    }
+
+    /// A sender's messages are booked to the end that is not the coordinator.
+    pub(super) fn flow(&mut self, &Sender { kind, pair: (from, to), .. }: &Sender) -> &mut Flow {
+        &mut self.modems[if from == 0 { to } else { from }].flows[kind]
+    }
+
     pub fn of_kind(&self, kind: usize) -> Flow {
         Flow::sum(self.modems.iter().map(|modem| &modem.flows[kind]))
     }

@@ -1,25 +1,20 @@
 //! Plays a setup's traffic and changes on its world, and counts what becomes of them.
 
-use std::cmp::Reverse;
-use std::collections::{BTreeMap, BinaryHeap, VecDeque};
+use std::collections::{BTreeMap, VecDeque};
 
+use super::agenda::{Agenda, Due, Sender};
+use super::broadband::Broadband;
 use super::island::{Island, STEP_S};
-use super::results::{OfModem, Results};
-use super::traffic::Clock;
-use super::{Flow, Notice, Pattern, Setup, SimError, World};
+use super::{Flow, Notice, Pattern, Results, Setup, SimError, World};
 use crate::adp::{COORDINATOR, Urgency};
 use crate::bytes::Fields;
-use crate::line;
 use crate::mac::{Endpoint, Heard, Instant, MacHeader, Transmit};
 use crate::node::NodeEvent;
 use crate::phy::Frame;
+use crate::stop::Stop;
 
 /// Among those that 6LoWPAN makes shortest.
 const PORT: u16 = 0xF0B2;
-
-/// Nothing is sent in the last stretch of a run, so that what was sent has time to arrive.
-const MAX_DRAIN_S: f64 = 60.0;
-const DRAIN_SHARE: f64 = 0.1;
 
 /// A message counts as lost once so many later ones are under way.
 const MAX_UNDER_WAY: usize = 100_000;
@@ -27,27 +22,14 @@ const MAX_UNDER_WAY: usize = 100_000;
 /// The registers and the clock of a reading.
 const READING_BYTES: usize = 20;
 
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-enum Due {
-    Change(usize),
-    Rewire,
-    Message(usize),
-    /// A modem exchanges with its equipment. With the first, the feeder moves on.
-    Exchange(usize),
-}
-
-struct Sender {
-    kind: usize,
-    pair: (usize, usize),
-    clock: Clock,
-}
+/// A UPA cell looks so often whether it is to stop.
+const LOOK_UP_S: f64 = 10.0;
 
 pub struct Run {
     pub world: World,
     results: Results,
     island: Option<Island>,
-    senders: Vec<Sender>,
-    agenda: BinaryHeap<Reverse<(Instant, Due)>>,
+    agenda: Agenda,
     /// By the number that a message carries: its sender, and when it was sent.
     under_way: BTreeMap<u32, (usize, Instant)>,
     next_number: u32,
@@ -60,58 +42,24 @@ pub struct Run {
 impl Run {
     pub fn new(mut setup: Setup, recorder: Option<usize>) -> Result<Self, SimError> {
         setup.settings.ports.push(PORT);
-        let (mut senders, count) = (Vec::new(), setup.modems.len());
-        for (kind, traffic) in setup.traffic.iter().enumerate() {
-            if traffic.pattern == Pattern::Dlms {
-                setup.settings.polling.interval_s = Some(traffic.interval_s);
-                continue;
-            }
-            let clock = |pair: (usize, usize)| {
-                Clock::new(traffic, line::random(&[setup.seed, kind as u64, pair.0 as u64, pair.1 as u64]))
-            };
-            senders.extend(traffic.pairs.iter().map(|&pair| Sender { kind, pair, clock: clock(pair) }));
-        }
-        let of_modem = |index| OfModem {
-            name: setup.name(index).into(),
-            flows: vec![Flow::default(); setup.traffic.len()],
-            ..OfModem::default()
-        };
-        let kinds = setup.traffic.iter().map(|traffic| traffic.name.clone()).collect();
-        let results = Results { kinds, modems: (0..count).map(of_modem).collect(), ..Results::default() };
-        let ((agenda, under_way, modems), island) = (Default::default(), Island::new(&setup));
+        let dlms = setup.traffic.iter().find(|traffic| traffic.pattern == Pattern::Dlms);
+        setup.settings.polling.interval_s =
+            dlms.map(|traffic| traffic.interval_s).or(setup.settings.polling.interval_s);
+        let count = setup.modems.len();
         let mut run = Self {
+            results: Results::new(&setup),
+            island: Island::new(&setup),
+            agenda: Agenda::new(&setup),
             world: World::new(setup, recorder)?,
-            results,
-            island,
-            senders,
-            agenda,
-            under_way,
+            under_way: BTreeMap::new(),
             next_number: 0,
-            modems,
+            modems: BTreeMap::new(),
             awaited: vec![VecDeque::new(); count],
         };
-        (0..run.world.setup.changes.len())
-            .for_each(|index| run.plan(run.world.setup.changes[index].0, Due::Change(index)));
-        (0..run.senders.len()).for_each(|index| run.plan_message(index));
         run.plan_rewiring();
         (0..if run.island.is_some() { count } else { 0 })
-            .for_each(|index| run.plan(STEP_S * index as f64 / count as f64, Due::Exchange(index)));
+            .for_each(|index| run.agenda.plan(STEP_S * index as f64 / count as f64, Due::Exchange(index)));
         Ok(run)
-    }
-
-    fn plan(&mut self, time_s: f64, due: Due) {
-        self.agenda.push(Reverse((self.world.timing.samples(time_s), due)));
-    }
-
-    fn plan_message(&mut self, index: usize) {
-        let (time_s, duration_s) = (self.senders[index].clock.next_s, self.world.setup.duration_s);
-        if time_s
-            < self.world.setup.traffic[self.senders[index].kind]
-                .stop_s
-                .min(duration_s - (DRAIN_SHARE * duration_s).min(MAX_DRAIN_S))
-        {
-            self.plan(time_s, Due::Message(index));
-        }
     }
 
     fn plan_rewiring(&mut self) {
@@ -121,7 +69,7 @@ impl Run {
             .network
             .next_change_s(self.world.now_s())
             .into_iter()
-            .for_each(|time_s| self.plan(time_s + 1e-5, Due::Rewire));
+            .for_each(|time_s| self.agenda.plan(time_s + 1e-5, Due::Rewire));
     }
 
     pub fn end(&self) -> Instant {
@@ -131,41 +79,47 @@ impl Run {
     /// Runs until there is something to tell, which it has counted already. `None` once the time is `until`.
     pub fn next(&mut self, until: Instant) -> Result<Option<Notice>, SimError> {
         loop {
-            let next = self.agenda.peek().map(|next| next.0).filter(|next| next.0 <= until);
-            if let Some(notice) = self.world.next(next.map_or(until, |next| next.0)) {
+            let next = self.agenda.next().filter(|&next| next <= until);
+            if let Some(notice) = self.world.next(next.unwrap_or(until)) {
                 self.count(&notice);
                 return Ok(Some(notice));
             }
-            let Some((time, due)) = next else { return Ok(None) };
-            self.agenda.pop();
+            let Some((time_s, due)) = next.and_then(|_| self.agenda.pop()) else { return Ok(None) };
             match due {
                 Due::Change(index) => self.world.apply(&self.world.setup.changes[index].1.clone())?,
                 Due::Rewire => self.world.rewire().map(|()| self.plan_rewiring())?,
-                Due::Message(index) => self.send(index),
+                Due::Message(index) => match self.world.setup.traffic[self.agenda.senders[index].kind].pattern {
+                    Pattern::Batch { packets } => (0..packets).for_each(|_| self.send(index)),
+                    _ => self.send(index),
+                },
                 Due::Exchange(index) => {
                     self.island.iter_mut().for_each(|island| island.exchange(&mut self.world, index));
-                    self.agenda.push(Reverse((time + self.world.timing.samples(STEP_S), due)));
+                    self.agenda.plan(time_s + STEP_S, due);
                 }
             }
         }
     }
 
-    /// Runs to the end, and tells nobody.
-    pub fn complete(setup: Setup) -> Result<Results, SimError> {
+    /// Runs G3 or UPA to the end, or until `stop`, and tells nobody.
+    pub fn complete(setup: Setup, stop: &Stop) -> Result<Results, SimError> {
+        if let Some(upa) = setup.upa.clone() {
+            let (end_s, mut cell) = (setup.duration_s, Broadband::new(setup, upa)?);
+            let steps = (1..=(end_s / LOOK_UP_S).ceil() as u64).take_while(|_| !stop.is_requested());
+            steps.for_each(|step| cell.run_until(end_s.min(step as f64 * LOOK_UP_S)));
+            return Ok(cell.results());
+        }
         let mut run = Self::new(setup, None)?;
-        while run.next(run.end())?.is_some() {}
+        while !stop.is_requested() && run.next(run.end())?.is_some() {}
         Ok(run.results())
     }
 
-    /// It is booked to the end that is not the coordinator.
     fn flow(&mut self, sender: usize) -> &mut Flow {
-        let Sender { kind, pair: (from, to), .. } = self.senders[sender];
-        &mut self.results.modems[if from == 0 { to } else { from }].flows[kind]
+        self.results.flow(&self.agenda.senders[sender])
     }
 
     /// Between nodes that have yet to join there is no traffic, and a node that has failed sends none.
     fn send(&mut self, index: usize) {
-        let Sender { kind, pair: (from, to), .. } = self.senders[index];
+        let Sender { kind, pair: (from, to), .. } = self.agenda.senders[index];
         let address = self.results.modems[to].address;
         if let (Some(_), Some(address)) = (self.world.address(from), address) {
             let traffic = &self.world.setup.traffic[kind];
@@ -182,8 +136,6 @@ impl Run {
             self.flow(index).sent += 1;
             self.world.act(from, |node, _| node.send_udp(address, PORT, &data, urgency));
         }
-        self.senders[index].clock.advance();
-        self.plan_message(index);
     }
 
     fn count(&mut self, notice: &Notice) {
@@ -201,7 +153,7 @@ impl Run {
             Notice::Event(_, NodeEvent::Datagram { port: PORT, data, hops, .. }) => {
                 if let Some((sender, sent)) = (&data[..]).long().and_then(|number| self.under_way.remove(&number)) {
                     let delay_s = self.world.timing.seconds(self.world.now() - sent);
-                    self.flow(sender).deliver(data.len(), *hops, delay_s);
+                    self.flow(sender).deliver(1, data.len(), *hops, delay_s);
                 }
             }
             Notice::Event(_, event @ (NodeEvent::Reading { address, .. } | NodeEvent::ReadFailed { address, .. })) => {
@@ -216,7 +168,7 @@ impl Run {
                     self.results.modems[modem].flows[kind].sent += 1;
                 }
                 if let NodeEvent::Reading { took_s, .. } = event {
-                    self.results.modems[modem].flows[kind].deliver(READING_BYTES, hops, *took_s);
+                    self.results.modems[modem].flows[kind].deliver(1, READING_BYTES, hops, *took_s);
                 }
             }
             _ => {}

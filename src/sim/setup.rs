@@ -23,6 +23,8 @@ pub enum SimError {
     TooManyModems(&'static str, usize),
     #[error("too many modems hear each other: over {0} links")]
     TooManyLinks(usize),
+    #[error("planning needs cables, and this scenario gives the rates of its links instead")]
+    NoCables,
     #[error(transparent)]
     Rate(#[from] crate::dsp::converter::RateError),
 }
@@ -111,6 +113,8 @@ pub struct Setup {
     pub changes: Vec<(f64, Change)>,
     /// The feeder whose buses are the nodes, if they are to run a microgrid.
     pub island: Option<(Feeder, Story)>,
+    /// With this, the modems are UPA's.
+    pub upa: Option<super::broadband::Upa>,
     pub duration_s: f64,
     pub seed: u64,
     pub medium: Medium,

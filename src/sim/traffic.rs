@@ -17,6 +17,14 @@ pub enum Pattern {
     },
     /// The concentrator reads each meter.
     Dlms,
+    /// So many packets at once, from the start on.
+    Batch {
+        packets: usize,
+    },
+    /// As much as the line takes.
+    Greedy,
+    /// Each is answered. The gaps are Poisson's, so that they do not fall into step with polls.
+    Ping,
 }
 
 #[derive(Debug, Clone)]
@@ -34,6 +42,22 @@ pub struct Traffic {
     pub is_urgent: bool,
 }
 
+impl Traffic {
+    /// From the start to the end.
+    pub fn new(pattern: Pattern, pairs: Vec<(usize, usize)>, bytes: usize, interval_s: f64) -> Self {
+        Self {
+            name: "test".into(),
+            pattern,
+            pairs,
+            bytes,
+            interval_s,
+            start_s: 0.0,
+            stop_s: f64::INFINITY,
+            is_urgent: false,
+        }
+    }
+}
+
 /// The times at which one sender sends.
 pub struct Clock {
     pattern: Pattern,
@@ -47,15 +71,22 @@ pub struct Clock {
 impl Clock {
     pub fn new(traffic: &Traffic, mut random: Random) -> Self {
         let Traffic { pattern, interval_s, start_s, .. } = *traffic;
-        let next_s = start_s - if pattern == Pattern::Periodic { interval_s * random.random::<f64>() } else { 0.0 };
+        let is_spread = matches!(pattern, Pattern::Periodic | Pattern::Dlms);
+        let next_s = start_s - if is_spread { interval_s * random.random::<f64>() } else { 0.0 };
         let mut clock = Self { pattern, interval_s, random, next_s, off_at_s: start_s };
-        clock.advance();
+        if !matches!(pattern, Pattern::Batch { .. } | Pattern::Greedy) {
+            clock.advance();
+        }
         clock
     }
 
     pub fn advance(&mut self) {
         let mut draw = |mean_s: f64| mean_s * self.random.sample::<f64, _>(Exp1);
-        self.next_s += if self.pattern == Pattern::Poisson { draw(self.interval_s) } else { self.interval_s };
+        self.next_s += if matches!(self.pattern, Pattern::Poisson | Pattern::Ping) {
+            draw(self.interval_s)
+        } else {
+            self.interval_s
+        };
         if let Pattern::OnOff { on_s, off_s } = self.pattern
             && self.next_s > self.off_at_s
         {

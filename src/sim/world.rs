@@ -11,7 +11,6 @@ use crate::adp::NOBODY;
 use crate::adp::bootstrap::{Eui64, Registration, Standing};
 use crate::line::{self, Random};
 use crate::mac::{Heard, Instant, Key, Keys, Stack, Timing, Transmit};
-use crate::network::Load;
 use crate::node::{Node, NodeEvent, Settings, Stored, USUAL_PAN};
 use crate::phy::Header;
 
@@ -175,8 +174,7 @@ impl World {
             }
             Change::Rekey => drop(self.act(0, Node::change_key)),
             Change::Load(node, impedance) => {
-                self.setup.network.loads.retain(|load| load.node != node);
-                self.setup.network.loads.extend(impedance.map(|impedance| Load::steady(node, impedance)));
+                self.setup.network.replace_loads(node, impedance);
                 self.rewire()?;
             }
         }

@@ -26,12 +26,9 @@ fn a_second_transmitter_s_frame_deciphers_with_a_key_from_anywhere() {
         let mac = &folder.json(&format!("g3plc rx {flags} {CAPTURE} --json"))[0]["mac"];
         assert!(mac["mic_ok"] == mic_ok && mac["payload"].as_str().unwrap().starts_with("721d8c"), "{mac}");
     }
-    assert!(
-        folder
-            .run(&format!("g3plc rx --gmk {KEY} {CAPTURE}"))
-            .stdout
-            .contains("002a > 010c data 41, PAN 781d, deciphered: 7575")
-    );
+    assert!(folder.run(&format!("g3plc rx --gmk {KEY} {CAPTURE}")).stdout.contains(
+        "002a > 010c data 41, PAN 781d, deciphered, 6LoWPAN ipv6 (compressed with an unknown context): 7575"
+    ));
     assert!(folder.json("g3plc tx --hex 00 -o - | g3plc rx - --json")[0].get("mac").is_none());
 }
 

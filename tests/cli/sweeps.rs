@@ -76,7 +76,7 @@ fn merge_refuses_what_is_not_one_whole_sweep() {
         ("one cut", "shard 2 is incomplete"),
         ("one torn", "torn: line 1"),
         ("/dev/null", "no shard"),
-        ("one two --csv two", "a file of their own"),
+        ("one two --csv two", "it is also an input"),
     ] {
         folder.refuses(&format!("g3plc merge {files}"), cause);
     }

@@ -78,7 +78,7 @@ def with_gurux():
         return client.updateValue(target, index, ask(client.read(target, index)).value)
 
     client.parseAareResponse(ask(client.aarqRequest()).data)
-    objects = client.parseObjects(ask(client.getObjectsRequest()).data, True)
+    objects = client.parseObjects(ask([client.getObjectsRequest()]).data, True)
     profile = objects.findByLN(ObjectType.PROFILE_GENERIC, "1.0.99.1.0.255")
     switch = objects.findByLN(ObjectType.DISCONNECT_CONTROL, "0.0.96.3.10.255")
     energy = read(objects.findByLN(ObjectType.REGISTER, "1.0.1.8.0.255"), 2)

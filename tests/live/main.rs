@@ -4,6 +4,8 @@
 mod calibration;
 mod flowgraphs;
 mod mac;
+#[path = "../cli/mutation.rs"]
+mod mutation;
 mod node;
 #[path = "../cli/program.rs"]
 mod program;

@@ -3,7 +3,7 @@
 use serde_json::{Value, json};
 
 use crate::program::{Folder, assert_fields, number};
-use crate::rig::on_wire;
+use crate::rig::{on_wire, script};
 
 const PSK: &str = "ab10341145111bc3c12de8ff11142204";
 
@@ -132,6 +132,23 @@ fn the_flowgraphs_of_a_coordinator_and_a_meter_find_each_other() {
     );
     folder.run(&on_wire("--snr 20", &body));
     assert_fields(&events(&folder, "meter", "joined")[0], json!({ "node": "node", "address": 1 }));
+}
+
+#[test]
+fn the_island_flowgraph_starts_its_dark_farm() {
+    let folder = Folder::new();
+    let body = format!(
+        "G3PLC_PSK={PSK} g3plc run $ROOT/flowgraphs/island.toml --json > events 2> log & island=$!
+         wait_for outage events; wait_for opening events; wait_for steady events; kill -INT $island; wait $island"
+    );
+    folder.run(&script(&body));
+    let states =
+        Vec::from_iter(events(&folder, "events", "feeder").iter().map(|own| json!([own["source"], own["served"]])));
+    let (all, dark) = (json!(["barn", "house"]), json!([null, []]));
+    assert_eq!(
+        states,
+        [json!(["the grid", all]), dark, json!(["barn", []]), json!(["barn", ["house"]]), json!(["barn", all])]
+    );
 }
 
 #[test]

@@ -2,6 +2,7 @@
 
 use serde_json::json;
 
+use crate::mutation::Mutator;
 use crate::program::{Folder, assert_fields, number};
 use crate::rig::{count_ok, on_wire, script};
 
@@ -121,6 +122,13 @@ fn junk_unplugs_only_its_sender() {
         let mut stream = std::os::unix::net::UnixStream::connect(folder.path("line")).unwrap();
         stream.write_all(junk).unwrap();
         assert!(stream.read_to_end(&mut Vec::new()).unwrap_or(0) < 1000);
+    }
+    let (mut mutator, sound) =
+        (Mutator::new(1), [&b"G3WIRE\x01\x00\x01"[..], &[0; 12], &[2, 0, 0, 0], &[0; 8]].concat());
+    for _ in Mutator::rounds(40) {
+        let mut stream = std::os::unix::net::UnixStream::connect(folder.path("line")).unwrap();
+        stream.write_all(&mutator.damage(&sound)).ok();
+        std::thread::sleep(std::time::Duration::from_millis(20));
     }
     folder.write("signal", "go");
     let mut lines = String::new();

@@ -22,9 +22,7 @@ fn remember<T>(list: &mut VecDeque<T>, entry: T) {
 }
 
 fn median(values: impl Iterator<Item = f64>, at_least: usize) -> Option<f64> {
-    let mut values = Vec::from_iter(values);
-    values.sort_by(f64::total_cmp);
-    values.get(values.len() / 2).copied().filter(|_| values.len() >= at_least)
+    Some(Vec::from_iter(values)).filter(|values| values.len() >= at_least).and_then(crate::statistics::median)
 }
 
 /// What has passed between us and one neighbour. Lists have the latest first.

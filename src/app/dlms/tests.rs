@@ -175,3 +175,36 @@ fn a_meter_that_was_off_counts_what_it_missed() {
         [steady, killed].map(|mut client| (client.associate(None), client.energy_wh(0), client.get(PROFILE, &[0])));
     assert_eq!(steady, killed);
 }
+
+#[test]
+fn damaged_requests_leave_the_meter_readable() {
+    let (mut client, mut mutator) = (Client::new(1), crate::testing::Mutator::new(1));
+    let range = hex::decode(
+        "01010204020412000809060000010000ff0f02120000090c07e80a04ff000000ff800000090c07e80a05ff000000ff8000000100",
+    )
+    .unwrap();
+    let mut requests = vec![[&[0xC0, 1, 0xC1], &PROFILE.emit()[..], &range].concat(), vec![0xC0, 2, 0xC1, 0, 0, 0, 1]];
+    client.associate(Some("secret"));
+    for reference in [TARIFFS, PROFILE, SWITCH, IMPORT, Reference { class: 8, name: [0, 0, 1, 0, 0, 255], index: 2 }] {
+        let (value, name) = (client.get(reference, &[0]).emit(), reference.emit());
+        let by_entry = [1, 2, 2, 4, 6, 0, 0, 0, 1, 6, 0, 0, 0, 9, 18, 0, 1, 18, 0, 0];
+        let (first_block, value) = ([0, 0, 0, 0, 0, 1, 3, 1, 1, 2], &value[..value.len().min(200)]);
+        requests.extend([
+            [&[0xC0, 1, 0xC1], &name[..], &by_entry].concat(),
+            [&[0xC0, 3, 0xC1, 1], &name[..], &[0]].concat(),
+            [&[0xC1, 1, 0xC1], &name[..], &[0], value].concat(),
+            [&[0xC1, 2, 0xC1], &name[..], &first_block].concat(),
+            [&[0xC3, 1, 0xC1], &name[..], &[1, 15, 0]].concat(),
+        ]);
+    }
+    for round in crate::testing::Mutator::rounds(30_000) {
+        let request = mutator.pick(&requests);
+        client.meter.answer(NOON_S + round as i64, PEER, &wrap(1, 1, &mutator.damage(request)));
+        client.time_s = NOON_S + round as i64;
+        if round % 20 == 0 {
+            assert_eq!(client.associate(Some("secret")), 0);
+        }
+    }
+    client.associate(Some("secret"));
+    assert!(client.energy_wh(0) > 0);
+}

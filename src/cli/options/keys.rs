@@ -46,7 +46,6 @@ pub fn secret(name: &str, given: Option<&String>, file: Option<&PathBuf>) -> Res
 }
 
 fn warn_if_readable(path: &Path) {
-    #[cfg(unix)]
     if path.metadata().is_ok_and(|file| file.is_file() && std::os::unix::fs::MetadataExt::mode(&file) & 0o044 != 0) {
         note(format_args!("other users can read {0}: run chmod 600 {0}", path.display()));
     }

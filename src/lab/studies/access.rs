@@ -10,7 +10,7 @@ use crate::lab::counts::Counts;
 use crate::line::{LineModel, LineSpec};
 use crate::phy::{Depth, Mode, ON_OFF_SNR_DB, PhyConfig, ToneMap, ToneMask};
 use crate::report::network;
-use crate::report::rows::{joined, significant};
+use crate::report::rows::{joined, picked, significant};
 use crate::scenario::Document;
 use crate::sim::{Flow, Setup};
 use crate::stop::Stop;
@@ -94,10 +94,6 @@ fn add_jobs(jobs: &mut Vec<Job>, noise: f64, effort: f64) -> Result<(), JobError
         }
     }
     Ok(())
-}
-
-pub(super) fn picked(row: &Value, keys: &[&str]) -> Value {
-    Value::Object(keys.iter().map(|&key| (key.into(), row[key].clone())).collect())
 }
 
 /// Experiment (b), on waveforms: one house sends to the transformer, on all carriers and on those that the rule leaves on.

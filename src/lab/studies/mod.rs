@@ -3,6 +3,7 @@
 mod access;
 mod microgrid;
 mod topologies;
+mod upa;
 
 use serde_json::Value;
 
@@ -20,6 +21,8 @@ pub enum Study {
     Topologies,
     /// An ad hoc microgrid on the IEEE 34-node feeder
     Microgrid,
+    /// The PLC4SG project: UPA broadband PLC
+    Upa,
 }
 
 impl Study {
@@ -28,6 +31,7 @@ impl Study {
         match self {
             Self::Access => access::jobs(effort),
             Self::Microgrid => Ok(microgrid::jobs(effort)),
+            Self::Upa => Ok(upa::jobs(effort)),
             Self::Topologies => Ok(topologies::jobs(effort)),
         }
     }
@@ -35,9 +39,7 @@ impl Study {
 
 /// Runs to the end, or until `stop`.
 pub fn simulate(document: &Document, stop: &Stop) -> Result<Results, JobError> {
-    let mut run = Run::new(document.setup()?, None)?;
-    while !stop.is_requested() && run.next(run.end())?.is_some() {}
-    Ok(run.results())
+    Ok(Run::complete(document.setup()?, stop)?)
 }
 
 /// A row may have a `curve`: its `label`, the names of its axes `x` and `y`, and its `points`. Those of one table make a figure.

@@ -3,11 +3,10 @@
 
 use serde_json::json;
 
-use super::access::picked;
 use super::simulate;
 use crate::lab::batch::Job;
 use crate::report::network;
-use crate::report::rows::{joined, significant};
+use crate::report::rows::{joined, picked, significant};
 use crate::scenario::Document;
 use crate::sim::{mean_gains, plan};
 

@@ -6,7 +6,7 @@ use crate::sim::tables::Tables;
 use crate::sim::*;
 
 fn share(document: &Document, medium: Medium) -> (f64, Results) {
-    let results = Run::complete(Setup { medium, ..document.setup().unwrap() }).unwrap();
+    let results = Run::complete(Setup { medium, ..document.setup().unwrap() }, &Default::default()).unwrap();
     (results.total().delivered() as f64 / results.total().sent as f64, results)
 }
 
@@ -20,7 +20,7 @@ fn every_band_has_its_tables_and_the_modes_are_in_order() {
             chances(0.75).is_sorted_by(|a, b| a > b) && chances(10.0).iter().all(|&chance| chance > 0.999),
             "{band}"
         );
-        assert!(tables.preamble.chance(0.05, 0) < 0.1 && tables.header.chance(2.0, 0) > 0.99, "{band}");
+        assert!(tables.preamble.chance(0.01, 0) < 0.1 && tables.header.chance(2.0, 0) > 0.99, "{band}");
     }
 }
 

@@ -1,5 +1,6 @@
 //! Whole networks in virtual time.
 
+mod fuzz;
 mod island;
 mod media;
 mod nodes;

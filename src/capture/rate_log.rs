@@ -1,0 +1,209 @@
+//! Logs of the rates of links: a row for each link and time, or a row for each time and a column for each link.
+//!
+//! Only the time of day is read, as it is written, so the spelling of the date does not matter.
+
+use std::path::Path;
+use std::sync::LazyLock;
+
+use regex_lite::Regex;
+
+use super::Fault;
+use super::sheet::{Column, Row, Sheet};
+use crate::app::calendar::{DAY_S, TimeOfDay};
+use crate::upa::periods::Sample;
+
+const TIME: Column = Column::needed(
+    "time",
+    &[
+        "timestamp",
+        "datetime",
+        "dateandtime",
+        "timeofday",
+        "timeutc",
+        "times",
+        "ts",
+        "t",
+        "epoch",
+        "unixtime",
+        "clock",
+        "hour",
+        "zeit",
+        "uhrzeit",
+        "heure",
+        "hora",
+        "when",
+        "date",
+        "datum",
+    ],
+);
+const DATE: Column = Column::optional("date", &["day", "datum", "fecha"]);
+pub const FROM: Column = Column::optional("from", &["source", "src", "sender", "tx", "transmitter", "fromnode", "von"]);
+pub const TO: Column =
+    Column::optional("to", &["destination", "dst", "dest", "receiver", "rx", "target", "tonode", "nach"]);
+const LINK: Column = Column::optional("link", &["linkid", "linkname", "pair", "name"]);
+pub const RATE: Column = Column::optional(
+    "mbit_per_s",
+    &[
+        "rate",
+        "ratembps",
+        "ratembits",
+        "ratembitpers",
+        "ratekbps",
+        "ratekbits",
+        "ratebps",
+        "mbps",
+        "mbits",
+        "kbps",
+        "bps",
+        "phyrate",
+        "phyratembps",
+        "linkrate",
+        "bitrate",
+        "datarate",
+        "speed",
+        "throughput",
+        "value",
+    ],
+);
+
+const MAX_LINKS: usize = 1000;
+const MAX_BITS_PER_S: f64 = 1e10;
+
+/// What loggers write where they have no reading.
+const GAPS: [&str; 9] = ["", "-", "--", "na", "n/a", "#n/a", "nan", "null", "none"];
+
+pub struct LinkLog {
+    pub name: String,
+    pub samples: Vec<Sample>,
+}
+
+impl LinkLog {
+    /// Where its name is like `MC->TD1`.
+    pub fn ends(&self) -> Option<[&str; 2]> {
+        let split = |mark| self.name.split_once(mark).map(|(from, to)| [from.trim(), to.trim()]);
+        let marks = ["->", "=>", "→", ">", " to ", "_to_", " - ", "-", "–", "_", "/", ":"];
+        marks.into_iter().find_map(split).filter(|ends| !ends.contains(&""))
+    }
+}
+
+/// Of a number that is no date: a spreadsheet's days, or the seconds, or their thousandths, since 1970.
+fn counted_time(text: &str) -> Option<f64> {
+    let seconds = match text.replace(',', ".").parse::<f64>().ok()? {
+        days @ (0.0..1.0 | 2e4..1e5) => days * DAY_S as f64,
+        seconds @ 1e8..1e10 => seconds,
+        thousandths @ 1e11..1e13 => thousandths / 1e3,
+        _ => return None,
+    };
+    Some(seconds.round() % DAY_S as f64)
+}
+
+/// A date alone is its midnight, as spreadsheets write it.
+fn time_of_day(text: &str) -> Option<f64> {
+    static COMPACT: LazyLock<Regex> =
+        LazyLock::new(|| Regex::new(r"^(?:19|20)\d{6}[T_ -]?(\d\d)(\d\d)(\d\d)?\D*").expect("it is sound"));
+    static DATE: LazyLock<Regex> =
+        LazyLock::new(|| Regex::new(r"^[^:]*\w[-./ ]+\w+[-./, ]+\d+\.?$").expect("it is sound"));
+    let compact = COMPACT.captures(text).map(|parts| format!("{}:{}", &parts[1], &parts[2]));
+    let written = || TimeOfDay::within(compact.as_deref().unwrap_or(text)).map(|time| time.0);
+    compact
+        .is_none()
+        .then(|| counted_time(text))
+        .flatten()
+        .or_else(written)
+        .or_else(|| DATE.is_match(text).then_some(0.0))
+}
+
+/// In bit/s. Its unit is in its cell, or in its heading, or it is Mbit/s. `None` for a gap.
+pub fn rate(sheet: &Sheet, row: &Row, column: Column) -> Result<Option<f64>, Fault> {
+    let text = row.text(column);
+    if GAPS.contains(&text.to_lowercase().as_str()) {
+        return Ok(None);
+    }
+    let scale = |unit: &str| {
+        let unit = unit.to_lowercase();
+        let prefix = ["bps", "bit/s", "b/s", "bits", "bit"].into_iter().find_map(|end| unit.strip_suffix(end))?;
+        Some(match prefix.chars().last() {
+            Some('k') => 1e3,
+            Some('m') => 1e6,
+            Some('g') => 1e9,
+            _ => 1.0,
+        })
+    };
+    let digits = text.trim_end_matches(|mark: char| mark.is_alphabetic() || mark == '/');
+    let (digits, scale) = match scale(&text[digits.len()..]) {
+        Some(own) => (digits.trim_end(), own),
+        None => (text, scale(sheet.unit(column)).unwrap_or(1e6)),
+    };
+    row.number_in(digits, column, 0.0..=MAX_BITS_PER_S / scale).map(|number| Some(scale * number))
+}
+
+pub fn read(path: &Path) -> Result<Vec<LinkLog>, Fault> {
+    let sheet = Sheet::read(path, &[TIME, DATE, FROM, TO, LINK, RATE])?;
+    let columns = if sheet.has(RATE) { vec![RATE] } else { sheet.other_columns() };
+    let mut logs: Vec<LinkLog> = Vec::new();
+    let mut places = std::collections::BTreeMap::new();
+    if !sheet.has(RATE) && (columns.is_empty() || [FROM, TO, LINK].into_iter().any(|column| sheet.has(column))) {
+        return Err(Fault::Malformed("it needs a column named rate, or beside the time a column for each link".into()));
+    }
+    for row in sheet.rows() {
+        let time = row.needed(TIME)?;
+        let clock_s = time_of_day(time).ok_or_else(|| row.fault(format_args!("{time:?} holds no time of day")))?;
+        for &column in &columns {
+            let name = match (sheet.has(RATE), sheet.has(FROM) || sheet.has(TO), sheet.has(LINK)) {
+                (false, ..) => sheet.heading(column).split(['(', '[']).next().unwrap_or_default().trim().into(),
+                (_, true, _) => format!("{}->{}", row.needed(FROM)?, row.needed(TO)?),
+                (.., true) => row.needed(LINK)?.into(),
+                _ => "link".into(),
+            };
+            let Some(rate) = rate(&sheet, &row, column)? else { continue };
+            let place = *places.entry(name.to_lowercase()).or_insert_with(|| {
+                logs.push(LinkLog { name, samples: Vec::new() });
+                logs.len() - 1
+            });
+            if place >= MAX_LINKS {
+                return Err(row.fault(format_args!("a log holds at most {MAX_LINKS} links")));
+            }
+            logs[place].samples.push(Sample { clock_s, rate });
+        }
+    }
+    let mut times = logs.iter().flat_map(|log| &log.samples).map(|sample| sample.clock_s);
+    match times.next() {
+        Some(first) if times.any(|time| time != first) => Ok(logs),
+        _ => Err(Fault::Malformed("it needs rates at several times of day".into())),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::time_of_day;
+
+    #[test]
+    fn every_spelling_of_a_moment_gives_its_time_of_day() {
+        for text in [
+            "2026-03-04 16:30",
+            "2026-03-04T16:30:00+07:00",
+            "2026-03-04T16:30:00.000Z",
+            "3/4/2026 4:30 PM",
+            "04.03.2026 16:30:00",
+            "4.3.2026 16.30",
+            "4 Mar 2026, 4:30:00 p.m.",
+            "04/Mar/2026:16:30:00 +0700",
+            "Wed Mar  4 16:30:00 ICT 2026",
+            "04/03/2026 16h30",
+            "20260304T163000",
+            "202603041630",
+            "1772641800",
+            "1772641800000",
+            "46085,6875",
+            "16:30",
+        ] {
+            assert_eq!(time_of_day(text), Some(16.5 * 3600.0), "{text}");
+        }
+        for text in ["3/4/2026 12:00 AM", "2026-03-04", "04.03.2026", "4 March 2026"] {
+            assert_eq!(time_of_day(text), Some(0.0), "{text}");
+        }
+        for text in ["2026-03-04 25:00", "soon", "17"] {
+            assert_eq!(time_of_day(text), None, "{text}");
+        }
+    }
+}

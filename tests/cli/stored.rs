@@ -1,0 +1,69 @@
+//! What users store. The samples in `tests/formats/` are never changed: every later version must open them.
+
+use serde_json::json;
+
+use crate::program::{Folder, assert_fields, number};
+
+#[test]
+fn the_files_of_version_1_open() {
+    let folder = Folder::new();
+    folder.run("cp -r $ROOT/tests/formats/* .");
+    let first = |line: &str| folder.json(&format!("g3plc {line} --json")).remove(0);
+    let run = first("sim scenario-1.toml");
+    assert_fields(&run, json!({ "simulated_s": 400.0, "nodes": 4, "joined": 4, "band": "fcc", "seed": 3 }));
+    assert!(
+        run["kinds"].as_array().unwrap().iter().filter(|kind| number(kind, "delivered") > 0.0).count() == 5,
+        "{run}"
+    );
+    let rate = |flags: &str| number(&first(&format!("sim upa-1.toml {flags}"))["upa"]["transfers"][0], "mbit_per_s");
+    assert!(rate("--set upa.calibration=upa-calibration-1.toml") > 1.1 * rate(""));
+    assert_eq!(folder.json("g3plc powerflow feeder-1.toml --json").len(), 86);
+    assert_eq!(folder.json("g3plc merge runs-1.jsonl --json")[2]["seeds"], 2);
+    assert_eq!(first("run flowgraph-1.toml")["ok"], true);
+    assert!(
+        first("rx recording-1.sigmf-meta --profile profile-1.toml")["psdu"].as_str().unwrap().starts_with("c0ffee")
+    );
+}
+
+/// Each writes the file `out.EXTENSION`.
+const WRITERS: [(&str, &str); 7] = [
+    ("wav", "tx --random 100 --count 150 -o"),
+    ("html", "sim access-25 --duration 60 --report"),
+    ("pcapng", "sim access-25 --duration 900 --pcap"),
+    ("toml", "layout access --houses 3000 -o"),
+    ("csv", "line access-25 --freq 30k:1k:500k --csv"),
+    ("svg", "upa fit $ROOT/calibration/upa-rates.csv --plot"),
+    ("png", "powerflow ieee34-feeder --plot"),
+];
+
+#[test]
+fn a_writer_that_is_killed_leaves_the_old_file_or_the_new_one() {
+    let folder = Folder::new();
+    for (extension, command) in WRITERS {
+        let (name, begun) = (format!("out.{extension}"), std::time::Instant::now());
+        folder.run(&format!("g3plc {command} {name}"));
+        let (whole, took_s) = (folder.read(&name), begun.elapsed().as_secs_f64());
+        for share in [0.2, 0.5, 0.7, 0.85, 0.95] {
+            folder.write(&name, "old");
+            folder.try_run(&format!("timeout -s KILL {:.4} g3plc {command} {name}", share * took_s));
+            assert!([b"old", &whole[..]].contains(&&folder.read(&name)[..]), "{command} at {share}");
+        }
+    }
+}
+
+#[test]
+fn a_full_disk_is_named_and_the_old_file_stays() {
+    let folder = Folder::new();
+    for (extension, command) in WRITERS {
+        let script = format!(
+            "mkdir -p disk; mount -t tmpfs -o size=8k none disk; echo old > disk/out.{extension}
+             g3plc {command} disk/out.{extension} > /dev/null || echo $?; ls -A disk; cat disk/*"
+        );
+        folder.write("script", script);
+        let finished = folder.run("unshare --map-root-user --mount bash -e script");
+        assert!(
+            finished.stdout == format!("2\nout.{extension}\nold\n") && finished.stderr.contains("No space left"),
+            "{finished:?}"
+        );
+    }
+}
