@@ -7,7 +7,8 @@ use g3plc::futuresdr::runtime::config;
 use g3plc::phy::{Band, DataFrame, Mode, PhyConfig, Receiver, RxEvent, Transmitter};
 
 fn main() -> Result<()> {
-    // Otherwise FutureSDR opens a control port.
+    // Otherwise FutureSDR opens a control port, and logs.
+    config::set("log_level", "warn");
     config::set("ctrlport_enable", false);
     let phy = PhyConfig::new(Band::CenelecA);
     let frames = (1..=3).map(|number| DataFrame::new(Mode::Dbpsk, [number; 20]).into());
@@ -20,8 +21,10 @@ fn main() -> Result<()> {
 
     let mut graph = Flowgraph::new();
     connect!(graph, transmitter > clipper > receiver; receiver.events | pipe);
-    Runtime::new().run(graph)?;
-    while let Ok(Pmt::Any(event)) = events.try_recv() {
+    let runtime = Runtime::new();
+    let _running = runtime.start(graph)?;
+    // After the last event comes `Pmt::Finished`.
+    while let Some(Pmt::Any(event)) = Runtime::block_on(events.recv()) {
         if let Some(frame) = event.downcast_ref().and_then(RxEvent::frame) {
             println!("{:.1} dB: {:?}", frame.snr_db, frame.psdu.as_ref().map(|psdu| &psdu[..4]));
         }

@@ -52,12 +52,14 @@ def log() -> str:
     columns = []
     for sender, receiver, usual in links:
         level = usual * (0.45 if (sender, receiver) == (0, 2) else draw.uniform(0.85, 1.2))
-        starts = sorted((hour + draw.choice([-0.5, 0, 0.25]) for hour in HOURS if draw.random() < 0.8))
+        starts = sorted(hour + draw.choice([-0.5, 0, 0.25]) for hour in HOURS if draw.random() < 0.8)
         means = [level * (1 + (-1) ** index * draw.uniform(0.06, 0.15)) for index in range(len(starts))]
         at = [means[sum(start <= time.hour + time.minute / 60 for start in starts) - 1] for time in times]
         columns.append([f"{name(sender)}->{name(receiver)}"] + [f"{draw.gauss(mean, level / 40):.0f}" for mean in at])
     rows = zip(["time"] + [f"{time:%Y-%m-%d %H:%M}" for time in times], *columns, strict=True)
-    return "# Synthetic link rates in Mbit/s, from scripts/make-upa-examples.py\n" + "".join(",".join(row) + "\n" for row in rows)
+    return "# Synthetic link rates in Mbit/s, from scripts/make-upa-examples.py\n" + "".join(
+        ",".join(row) + "\n" for row in rows
+    )
 
 
 def measurements(program: str) -> str:
@@ -66,17 +68,32 @@ def measurements(program: str) -> str:
         is_ping = case.startswith("ping")
         kind = "kind = 'ping', interval_s = 2" if is_ping else "kind = 'greedy'"
         tables = ", ".join(f"{{ {kind}, from = '{name(a)}', to = '{name(b)}', bytes = {size} }}" for a, b in pairs)
-        settings = ["--set", f"traffic=[{tables}]", "--set", f"upa.constants={HIDDEN}", "--duration", "3000" if is_ping else "300"]
+        settings = [
+            "--set",
+            f"traffic=[{tables}]",
+            "--set",
+            f"upa.constants={HIDDEN}",
+            "--duration",
+            "3000" if is_ping else "300",
+        ]
         command = [program, "sim", "scenarios/upa-urban.toml", "--json", "--seed", "7", *settings]
         result = json.loads(subprocess.run(command, check=True, capture_output=True).stdout)
-        values = [f",{1e3 * result['delay_mean_s']:.1f}"] if is_ping else [f"{own['mbit_per_s']}," for own in result["upa"]["transfers"]]
-        text += "".join(f'"{case}",{step},{name(a)},{name(b)},{size},{value}\n' for (a, b), value in zip(pairs, values, strict=True))
+        values = (
+            [f",{1e3 * result['delay_mean_s']:.1f}"]
+            if is_ping
+            else [f"{own['mbit_per_s']}," for own in result["upa"]["transfers"]]
+        )
+        text += "".join(
+            f'"{case}",{step},{name(a)},{name(b)},{size},{value}\n' for (a, b), value in zip(pairs, values, strict=True)
+        )
     return text
 
 
 def main(program: str) -> None:
     Path("calibration/upa-rates.csv").write_text(log())
-    subprocess.run([program, "upa", "fit", "calibration/upa-rates.csv", "-o", "scenarios/upa-urban-links.toml"], check=True)
+    subprocess.run(
+        [program, "upa", "fit", "calibration/upa-rates.csv", "-o", "scenarios/upa-urban-links.toml"], check=True
+    )
     Path("calibration/upa-measurements.csv").write_text(measurements(program))
     files = ["scenarios/upa-urban.toml", "calibration/upa-measurements.csv", "-o", "calibration/upa-urban.toml"]
     subprocess.run([program, "upa", "calibrate", *files], check=True)

@@ -43,6 +43,16 @@ impl Adp {
         }
         let (frame, max_hops) = (Lowpan::parse(&msdu.bytes)?, self.attributes.max_hops);
         let mesh = frame.mesh.unwrap_or(Mesh { hops_left: max_hops, originator: neighbour, destination: own });
+        // A route that leads back, or never ends, is a loop. Its use would keep it alive for ever.
+        let is_lost = mesh.originator == own || mesh.hops_left <= 1;
+        if mesh.destination != own && !mesh.is_for_group() {
+            if is_lost || self.router.route(now, mesh.destination).is_some_and(|route| route.next_hop == neighbour) {
+                self.router.forget(mesh.destination);
+            }
+            if is_lost && mesh.originator != own {
+                self.router.report_error(now, mesh.originator, mesh.destination);
+            }
+        }
         if mesh.originator == own || mesh.is_for_group() && !self.is_new(now, mesh.originator, frame.broadcast?) {
             return Some(());
         }

@@ -232,7 +232,7 @@ impl Broadband {
             self.transfers[sender].waiting = (count, time_s);
             self.hungry.push(sender);
         } else {
-            self.transfers[sender].waiting.0 += count;
+            self.transfers[sender].waiting.0 = self.transfers[sender].waiting.0.saturating_add(count);
         }
     }
 

@@ -22,6 +22,9 @@ const UPA_HOPS: u8 = 15;
 const SITE_SPACING_M: f64 = 50.0;
 const MAX_SITES: usize = 400;
 
+/// The loads are tried as they begin, and after each of so many switchings.
+const MAX_SWITCHINGS: usize = 8;
+
 /// Who can talk to whom, among the modems and then the sites where there could be one.
 struct Graph {
     neighbours: Vec<Vec<usize>>,
@@ -29,15 +32,27 @@ struct Graph {
 }
 
 impl Graph {
+    /// Of the links that hold whichever loads are on.
     fn new(setup: &Setup, sites: &[usize], margin_db: f64) -> Result<Self, SimError> {
+        let mut graph = Self::at(setup, sites, margin_db, 0.0)?;
+        let next = |&time_s: &f64| setup.network.next_change_s(time_s).map(|next_s| next_s + 1e-5);
+        for time_s in std::iter::successors(next(&0.0), next).take(MAX_SWITCHINGS) {
+            for (own, then) in graph.neighbours.iter_mut().zip(Self::at(setup, sites, margin_db, time_s)?.neighbours) {
+                own.retain(|neighbour| then.binary_search(neighbour).is_ok());
+            }
+        }
+        Ok(graph)
+    }
+
+    fn at(setup: &Setup, sites: &[usize], margin_db: f64, time_s: f64) -> Result<Self, SimError> {
         let all = Vec::from_iter(setup.modems.iter().cloned().chain(sites.iter().map(|&node| repeater(node))));
         if let Some(upa) = &setup.upa {
-            let rates = upa.line_rates(setup, &all, 0.0, margin_db);
+            let rates = upa.line_rates(setup, &all, time_s, margin_db);
             let of = |from| (0..all.len()).filter(|&to| rates[(from, to)].min(rates[(to, from)]) > 0.0).collect();
             return Ok(Self { neighbours: (0..all.len()).map(of).collect(), max_hops: UPA_HOPS });
         }
         let (links, tables, margin) =
-            (Links::among(setup, &all, 0.0)?, Tables::new(setup.config.band()), decibel::power(-margin_db) as f32);
+            (Links::among(setup, &all, time_s)?, Tables::new(setup.config.band()), decibel::power(-margin_db) as f32);
         let is_good = |snrs: &[f32]| {
             let part = tables.payload(Mode::Robust);
             let snrs = Vec::from_iter(setup.config.sent_carriers().map(|carrier| (margin * snrs[carrier], 1.0)));

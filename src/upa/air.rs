@@ -45,11 +45,4 @@ impl Air {
     pub fn overhead(&self) -> Option<f64> {
         (self.total_s() > 0.0).then(|| 1.0 - self.0[Layer::Payload as usize] / self.total_s())
     }
-
-    /// Divides this between the two ways, in proportion to the time of each.
-    pub fn shared_by(self, mut ways: [Self; 2], weights: [f64; 2]) -> [Self; 2] {
-        let sum = (weights[0] + weights[1]).max(f64::MIN_POSITIVE);
-        ways.iter_mut().zip(weights).for_each(|(way, weight)| way.add(self, weight / sum));
-        ways
-    }
 }

@@ -9,7 +9,6 @@
 use super::air::{Air, Layer};
 
 pub const SYMBOL_S: f64 = 71.2e-6;
-pub const MAX_FRAME_SYMBOLS: usize = 243;
 
 /// The start signal's length is not published: it counts as a symbol.
 pub const PREAMBLE_SYMBOLS: usize = 3;
@@ -72,11 +71,6 @@ impl Bursts {
         full * (self.holds(BURST_SYMBOLS) - FRAGMENT_BYTES) + self.holds(symbols - full * BURST_SYMBOLS)
     }
 
-    /// The most data symbols that fit into `symbols` with their headers.
-    pub fn data_symbols_in(symbols: usize) -> usize {
-        symbols - symbols.div_ceil(BURST_SYMBOLS + 1)
-    }
-
     /// Adds `count` pieces, each `piece_bytes` of a packet of `wrapped_bytes`.
     pub fn add(&mut self, count: usize, piece_bytes: usize, wrapped_bytes: usize, payload_bytes: usize) {
         let parts = [payload_bytes, IPV4_BYTES, wrapped_bytes - payload_bytes - IPV4_BYTES];
@@ -85,8 +79,8 @@ impl Bursts {
         self.bytes += count * (piece_bytes + FRAGMENT_BYTES);
     }
 
-    /// Their symbols, headers included, and whose time that is.
-    pub fn on_air(&self) -> (usize, Air) {
+    /// Whose time their symbols are, headers included.
+    pub fn on_air(&self) -> Air {
         let (full, mut left, mut bursts) = (self.holds(BURST_SYMBOLS), self.bytes, 1);
         while left > full {
             (left, bursts) = (left - full + FRAGMENT_BYTES, bursts + 1);
@@ -103,6 +97,6 @@ impl Bursts {
             (Layer::Phy, data_symbols as f64 * SYMBOL_S - all_s),
         ]);
         air.add(delimiter(Layer::Llc, self.rate), bursts as f64);
-        (data_symbols + bursts, air)
+        air
     }
 }

@@ -1,11 +1,11 @@
 //! The MAC of a whole cell, as the master schedules it.
 //!
-//! In each round the token goes down the tree to every node that the master knows to have packets. That node sends one
-//! frame, with a turn for each of its lanes, and each port acknowledges. The master learns of packets from the headers
-//! of frames, and by polling.
+//! In each round the token goes down the tree to every node that the master knows to have packets. That node gets a turn
+//! for each of its lanes: it sends one frame, and the next hop acknowledges. The master learns of packets from the
+//! headers of frames, and by polling.
 
 use super::air::{Air, Layer};
-use super::burst::{Bursts, MAX_FRAME_SYMBOLS, PREAMBLE_SYMBOLS, SYMBOL_S, delimiter, robust_frame_symbols};
+use super::burst::{Bursts, PREAMBLE_SYMBOLS, SYMBOL_S, delimiter, robust_frame_symbols};
 use super::queue::{Lane, Train, Turn};
 use super::{Constants, Rates, Routes, Way};
 
@@ -39,7 +39,6 @@ struct Claim {
     lane: usize,
     port: usize,
     way: Way,
-    room_bytes: [usize; 2],
     symbols: f64,
 }
 
@@ -48,7 +47,7 @@ pub struct Cell {
     pub routes: Routes,
     /// Each with the time at which it reached its destination. It is for the caller to empty.
     pub delivered: Vec<(Train, f64)>,
-    /// For each node, what it sent to a port in a frame: all, and those that were lost.
+    /// For each node, its frames of data: all, and those that were lost.
     pub sendings: Vec<[u64; 2]>,
     constants: Constants,
     /// What the links carry now, and what they are sent at.
@@ -58,6 +57,8 @@ pub struct Cell {
     lanes: Vec<Vec<Lane>>,
     /// Those that the master knows to have packets.
     is_known: Vec<bool>,
+    /// The node that has the token, and whether a frame that it has sent anyway passes it on.
+    token: (usize, bool),
     next_poll_s: f64,
     next_management_s: [f64; 6],
     ways: [Air; 2],
@@ -76,6 +77,7 @@ impl Cell {
             has_new_rates: false,
             lanes: (0..rates.nodes).map(|_| Vec::new()).collect(),
             is_known: vec![false; rates.nodes],
+            token: (0, false),
             next_poll_s: 0.0,
             next_management_s: std::array::from_fn(|index| MANAGEMENT[index].2 * (index + 1) as f64 / 7.0),
             ways: Default::default(),
@@ -90,9 +92,13 @@ impl Cell {
         self.actual = rates;
     }
 
-    /// Down and up.
+    /// Down and up, each with its share of what serves both.
     pub fn air(&self) -> [Air; 2] {
-        self.common.shared_by(self.ways, self.ways.map(|way| way.total_s()))
+        let all_s = (self.ways[0].total_s() + self.ways[1].total_s()).max(f64::MIN_POSITIVE);
+        self.ways.map(|mut way| {
+            way.add(self.common, way.total_s() / all_s);
+            way
+        })
     }
 
     /// Puts packets into an application queue, and returns how many it had room for.
@@ -194,14 +200,11 @@ impl Cell {
             };
             let symbols = TURN_SYMBOLS * share * if way == Way::Up { up_share } else { 1.0 };
             let can_send = self.agreed[(node, port)] > 0.0 && lane.can_send(room_bytes);
-            can_send.then_some(Claim { lane: index, port, way, room_bytes, symbols })
+            can_send.then_some(Claim { lane: index, port, way, symbols })
         };
         let mut claims = Vec::from_iter(self.lanes[node].iter().enumerate().filter_map(claim));
         let cut = (longest_grant_symbols / claims.iter().map(|claim| claim.symbols).sum::<f64>()).min(1.0);
         claims.iter_mut().for_each(|claim| claim.symbols *= cut);
-        // The port of the first lane comes first, so that each gets its turn where a frame is too short for all.
-        let (first, nodes) = (claims.first().map_or(0, |claim| claim.port), self.lanes.len());
-        claims.sort_by_key(|claim| (claim.port + nodes - first) % nodes);
         claims
     }
 
@@ -218,99 +221,79 @@ impl Cell {
     /// Whether anything was sent.
     fn round(&mut self) -> bool {
         self.is_known[0] = true;
-        let (slowest, mut holder, mut weights) = (self.slowest(), None, [0.0; 2]);
+        let (slowest, mut last_way) = (self.slowest(), None);
         for place in 0..self.routes.tour.len() {
             let node = self.routes.tour[place];
-            let claims = if self.is_known[node] { self.claims(node, slowest) } else { Vec::new() };
-            if !claims.is_empty() {
-                weights = self.frame(node, self.passes(holder, node), &claims);
-                holder = Some(node);
+            if !self.is_known[node] {
+                continue;
             }
+            for claim in self.claims(node, slowest) {
+                self.take_turn(node, &claim);
+                last_way = Some(claim.way);
+            }
+            self.lanes[node].retain(|lane| !lane.is_empty());
+            self.is_known[node] = !self.lanes[node].is_empty();
         }
-        let back_s = self.tokens_s(self.passes(holder, 0));
-        self.ways = Air::of([(Layer::MacAccess, back_s)]).shared_by(self.ways, weights);
-        self.now_s += back_s;
-        holder.is_some()
+        match last_way {
+            Some(way) => self.pass_token(0, way),
+            None => self.token = (0, false),
+        }
+        last_way.is_some()
     }
 
-    /// The frames that only carry the token to `node`. The one that has just sent has passed it once.
-    fn passes(&self, sender: Option<usize>, node: usize) -> usize {
-        self.routes.passes(sender.unwrap_or(0), node).saturating_sub(usize::from(sender.is_some()))
+    fn spend(&mut self, way: Way, air: Air) {
+        self.ways[way as usize].add(air, 1.0);
+        self.now_s += air.total_s();
     }
 
-    /// Brings the token to `node`, and sends its frame. Returns the time of its bursts for each way.
-    fn frame(&mut self, node: usize, passes: usize, claims: &[Claim]) -> [f64; 2] {
-        let opening = |gap_s| Air::of([(Layer::MacAccess, gap_s), (Layer::Phy, PREAMBLE_SYMBOLS as f64 * SYMBOL_S)]);
-        let mut shared = opening(self.constants.gap_s + self.tokens_s(passes));
-        shared.add(delimiter(Layer::MacHeaders, self.agreed[(node, claims[0].port)]), 2.0);
-        let (mut free, mut weights, mut arrived, mut lost) =
-            (MAX_FRAME_SYMBOLS - PREAMBLE_SYMBOLS - 2, [0.0; 2], Vec::new(), Vec::new());
-        let mut acknowledging_s = 0.0;
-        for claims in claims.chunk_by(|a, b| a.port == b.port) {
-            let (port, way) = (claims[0].port, claims[0].way as usize);
-            let is_lost = self.actual[(node, port)] < self.agreed[(node, port)];
-            let bursts = self.fill(node, claims, Bursts::data_symbols_in(free), is_lost, &mut arrived);
-            let Some((symbols, mut air)) = bursts.map(|bursts| bursts.on_air()) else { continue };
-            if is_lost {
-                air = Air::of([(Layer::Llc, air.total_s())]);
-                lost.push(port);
-            }
-            let mut acknowledgement = opening(self.constants.gap_s);
-            acknowledgement.add(delimiter(Layer::Llc, self.agreed[(node, port)]), 1.0);
-            acknowledging_s += acknowledgement.total_s();
-            (free, weights[way]) = (free - symbols, weights[way] + air.total_s());
-            [air, acknowledgement].into_iter().for_each(|air| self.ways[way].add(air, 1.0));
-            self.sendings[node] = [self.sendings[node][0] + 1, self.sendings[node][1] + u64::from(is_lost)];
+    fn pass_token(&mut self, node: usize, way: Way) {
+        let (passes, is_passed) = (self.routes.passes(self.token.0, node), self.token.1);
+        if passes > 0 {
+            self.spend(way, Air::of([(Layer::MacAccess, self.tokens_s(passes - usize::from(is_passed)))]));
+            self.token = (node, false);
         }
-        self.ways = shared.shared_by(self.ways, weights);
-        self.now_s += shared.total_s() + weights[0] + weights[1];
-        for (port, train) in arrived {
-            if port == train.destination {
+    }
+
+    /// The gap, the preamble and the delimiters of a frame.
+    fn framing(&self, layer: Layer, delimiters: f64, rate: f64) -> Air {
+        let mut air =
+            Air::of([(Layer::MacAccess, self.constants.gap_s), (Layer::Phy, PREAMBLE_SYMBOLS as f64 * SYMBOL_S)]);
+        air.add(delimiter(layer, rate), delimiters);
+        air
+    }
+
+    fn take_turn(&mut self, node: usize, &Claim { lane, port, way, symbols }: &Claim) {
+        let (rate, destination) = (self.agreed[(node, port)], self.lanes[node][lane].destination);
+        let (room_bytes, is_lost) = (self.room_at(port, destination, true), self.actual[(node, port)] < rate);
+        // An earlier turn may have filled the next hop, or found the link gone.
+        if rate == 0.0 || !self.lanes[node][lane].can_send(room_bytes) {
+            return;
+        }
+        // Two symbols of the slowest link hold a fragment.
+        let (mut bursts, symbols) = (Bursts::new(rate), (symbols.round() as usize).max(2));
+        let header_bytes = self.constants.header_bytes.round() as usize;
+        let turn = Turn { port, capacity_bytes: bursts.capacity(symbols), room_bytes, header_bytes, is_lost };
+        let arrived = self.lanes[node][lane].send(&turn, &mut bursts);
+
+        self.pass_token(node, way);
+        self.spend(way, self.framing(Layer::MacHeaders, 2.0, rate));
+        self.spend(way, if is_lost { Air::of([(Layer::Llc, bursts.on_air().total_s())]) } else { bursts.on_air() });
+        for train in arrived {
+            if port == destination {
                 self.delivered.push((train, self.now_s));
             } else {
-                self.lane(port, train.destination, true).push(train);
+                self.lane(port, destination, true).push(train);
                 self.is_known[port] = true;
             }
         }
-        self.now_s += acknowledging_s;
-        self.lanes[node].rotate_left(1);
-        self.lanes[node].retain(|lane| !lane.is_empty());
-        self.is_known[node] = !self.lanes[node].is_empty();
+        // The frame has given the token to the next hop, and the acknowledgement takes it on.
+        self.spend(way, self.framing(Layer::Llc, 1.0, rate));
+        self.token = (port, true);
+        self.sendings[node] = [self.sendings[node][0] + 1, self.sendings[node][1] + u64::from(is_lost)];
         // A loss starts bit loading on that link at once.
-        for port in lost {
+        if is_lost {
             (self.agreed[(node, port)], self.has_new_rates) = (self.actual[(node, port)], true);
             self.spend_in_common(Layer::Management, self.message_s(BIT_LOADING_BYTES));
         }
-        weights
-    }
-
-    /// The bursts for one port. What a lane leaves of its turn goes to the next.
-    fn fill(
-        &mut self,
-        node: usize,
-        claims: &[Claim],
-        most_symbols: usize,
-        is_lost: bool,
-        arrived: &mut Vec<(usize, Train)>,
-    ) -> Option<Bursts> {
-        let (port, all) = (claims[0].port, claims.iter().map(|claim| claim.symbols).sum::<f64>());
-        // Two symbols of the slowest link hold a fragment.
-        let symbols = Some((all.round() as usize).max(2).min(most_symbols)).filter(|&symbols| symbols >= 2)?;
-        let mut bursts = Bursts::new(self.agreed[(node, port)]);
-        let (capacity, header_bytes, mut so_far) =
-            (bursts.capacity(symbols), self.constants.header_bytes.round() as usize, 0.0);
-        for claim in claims {
-            so_far += claim.symbols;
-            let until_bytes = (capacity as f64 * so_far / all).round() as usize;
-            // Both lanes for a destination lead into one queue.
-            let destination = self.lanes[node][claim.lane].destination;
-            let mut room_bytes = claim.room_bytes;
-            for (_, train) in arrived.iter().filter(|(_, train)| train.destination == destination) {
-                room_bytes[usize::from(!train.is_urgent)] -= train.count * train.bytes;
-            }
-            let turn = Turn { port, until_bytes, room_bytes, header_bytes, is_lost };
-            self.lanes[node][claim.lane].send(&turn, &mut bursts, |train| arrived.push((port, train)));
-        }
-        (bursts.bytes > 0).then_some(bursts)
     }
 }

@@ -41,7 +41,7 @@ pub struct Constants {
     pub up_share: f64,
     /// At 0 the application queues get equal time, and at 1 equal bits.
     pub fairness: f64,
-    /// The data symbols of a node's turns together.
+    /// The data symbols of a node's turns in one round. With its headers, a frame of 230 is as long as UPA allows.
     pub longest_grant_symbols: f64,
 }
 
@@ -49,7 +49,7 @@ impl Default for Constants {
     fn default() -> Self {
         Self {
             poll_interval_s: 0.1,
-            gap_s: 600e-6,
+            gap_s: 300e-6,
             header_bytes: 30.0,
             repeater_share: 1.0,
             up_share: 1.0,

@@ -17,7 +17,10 @@ const PRICE: f64 = 4.0;
 /// A period's variance begins with so many samples of the usual one, so that a few alike do not make a period.
 const PRIOR_SAMPLES: f64 = 4.0;
 
-/// A sample counts as no more than so many deviations from the other days, so that one dropout does not make a period.
+/// Every variance gets this share of the usual one on top: periods differ in their means, and a quiet stretch is none.
+const FLOOR: f64 = 0.5;
+
+/// A sample that is so many deviations from the other days does not count, so that one dropout does not make a period.
 const MAX_DEVIATIONS: f64 = 4.0;
 
 #[derive(Debug, Clone, Copy)]
@@ -47,7 +50,7 @@ fn partition(slots: &[Moments], price: f64) -> Vec<usize> {
         let costs = (0..end).rev().map(|start| {
             sums.iter_mut().zip(slots[start]).for_each(|(sum, more)| *sum += more);
             let (weight, squares) = (sums[0] + PRIOR_SAMPLES, (sums[2] - sums[1] * sums[1] / sums[0]).max(0.0));
-            (best[start].0 + price + weight * ((squares + PRIOR_SAMPLES) / weight).ln(), start)
+            (best[start].0 + price + weight * ((squares + PRIOR_SAMPLES) / weight + FLOOR).ln(), start)
         });
         best.extend(costs.min_by(|a, b| a.0.total_cmp(&b.0)));
     }
@@ -75,15 +78,17 @@ pub fn fit(samples: &[Sample]) -> Vec<Fitted> {
     let mut by_slot = std::collections::BTreeMap::<u32, Vec<f64>>::new();
     samples.iter().for_each(|sample| by_slot.entry(slot_of(sample)).or_default().push(sample.rate));
 
-    // The median step between neighbours is 0.954 deviations. Whole numbers may mostly not step at all.
+    // The median step between neighbours is 0.954 deviations. Whole numbers may mostly not step at all, and then their mean step tells more.
     let mean = samples.iter().map(|sample| sample.rate).sum::<f64>() / samples.len() as f64;
-    let step = median(samples.array_windows().map(|[a, b]| (a.rate - b.rate).abs())).unwrap_or(0.0);
+    let steps = Vec::from_iter(samples.array_windows().map(|[a, b]| (a.rate - b.rate).abs()));
+    let step =
+        median(steps.iter().copied()).filter(|&step| step > 0.0).unwrap_or_else(|| 2.0 * Estimate::of(&steps).mean);
     let unit = (step / 0.954).max(0.005 * mean).max(1.0);
     let moments = |rates: &Vec<f64>| {
         let middle = median(rates.iter().copied()).unwrap_or(mean);
         let spread = median(rates.iter().map(|rate| (rate - middle).abs())).unwrap_or(0.0) / 0.675;
         let reach = MAX_DEVIATIONS * spread.max(unit);
-        let values = rates.iter().map(|rate| (rate.clamp(middle - reach, middle + reach) - mean) / unit);
+        let values = rates.iter().filter(|&rate| (rate - middle).abs() <= reach).map(|rate| (rate - mean) / unit);
         values.fold([0.0; 3], |[count, sum, squares], value| [count + 1.0, sum + value, squares + value * value])
     };
     let (times, mut slots): (Vec<u32>, Vec<Moments>) =

@@ -39,8 +39,8 @@ pub struct Lane {
 /// What a lane may send in one turn.
 pub struct Turn {
     pub port: usize,
-    /// The bursts may grow to this.
-    pub until_bytes: usize,
+    /// Of the bursts.
+    pub capacity_bytes: usize,
     /// For each priority, the payload that the port has room for.
     pub room_bytes: [usize; 2],
     pub header_bytes: usize,
@@ -83,15 +83,16 @@ impl Lane {
         count
     }
 
-    /// Fills `bursts`, and hands the packets that it has completed to `arrive`.
-    pub fn send(&mut self, turn: &Turn, bursts: &mut Bursts, mut arrive: impl FnMut(Train)) {
+    /// Fills `bursts`, and returns the packets that arrive whole.
+    pub fn send(&mut self, turn: &Turn, bursts: &mut Bursts) -> Vec<Train> {
+        let mut arrived = Vec::new();
         for (queue, mut room) in self.queues.iter_mut().zip(turn.room_bytes) {
             let mut begun = if queue.begun.0 == turn.port { queue.begun.1 } else { 0 };
             for train in &mut queue.trains {
                 let wrapped = wrapped_bytes(train.bytes, turn.header_bytes);
                 let (most, mut count) = (train.count.min(room / train.bytes), 0);
-                while count < most && turn.until_bytes > bursts.bytes + FRAGMENT_BYTES {
-                    let (free, rest) = (turn.until_bytes - bursts.bytes, wrapped - begun);
+                while count < most && turn.capacity_bytes > bursts.bytes + FRAGMENT_BYTES {
+                    let (free, rest) = (turn.capacity_bytes - bursts.bytes, wrapped - begun);
                     match (free / (rest + FRAGMENT_BYTES)).min(if begun > 0 { 1 } else { most - count }) {
                         0 => {
                             bursts.add(1, free - FRAGMENT_BYTES, wrapped, train.bytes);
@@ -107,7 +108,7 @@ impl Lane {
                 room -= count * train.bytes;
                 if !turn.is_lost && count > 0 {
                     (train.count, queue.bytes) = (train.count - count, queue.bytes - count * train.bytes);
-                    arrive(Train { count, hops: train.hops.saturating_add(1), ..*train });
+                    arrived.push(Train { count, hops: train.hops.saturating_add(1), ..*train });
                 }
                 if !is_whole {
                     break;
@@ -118,5 +119,6 @@ impl Lane {
                 while queue.trains.pop_front_if(|train| train.count == 0).is_some() {}
             }
         }
+        arrived
     }
 }

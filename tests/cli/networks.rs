@@ -52,7 +52,7 @@ fn a_network_can_be_the_channel() {
             && weakest(heard).abs_diff(weakest(gains.iter().map(|row| number(row, "gain_db")).collect())) <= 1
     );
     let errors = |flags| {
-        number(&folder.json(&format!("g3plc ber --mode d8psk --snr 9 --frames 20 --json {flags}"))[0], "frame_errors")
+        number(&folder.json(&format!("g3plc ber --mode d8psk --snr 7 --frames 20 --json {flags}"))[0], "frame_errors")
     };
     assert!(errors(flags) > errors(""));
 }

@@ -1,5 +1,7 @@
 //! The broadband model and its tools.
 
+use rand::rngs::StdRng;
+use rand::{RngExt, SeedableRng};
 use serde_json::{Value, json};
 
 use crate::program::{Folder, ROOT, assert_fields, number};
@@ -26,7 +28,8 @@ fn the_urban_site_runs_for_a_day() {
 
 /// A week of one link: day, hour, minute and rate.
 fn week() -> impl Iterator<Item = (u32, u32, u32, f64)> {
-    (0..7 * 96_u32).map(|step| {
+    let mut random = StdRng::seed_from_u64(1);
+    (0..7 * 96_u32).map(move |step| {
         let mean = if (18..47).contains(&(step % 96)) {
             80.0
         } else if (47..94).contains(&(step % 96)) {
@@ -34,9 +37,7 @@ fn week() -> impl Iterator<Item = (u32, u32, u32, f64)> {
         } else {
             110.0
         };
-        let noise =
-            f64::from(step.wrapping_mul(2_654_435_761).rotate_left(13).wrapping_mul(2_654_435_761) >> 26) - 31.5;
-        (10 + step / 96, step % 96 / 4, step % 4 * 15, mean + noise / 4.0)
+        (10 + step / 96, step % 96 / 4, step % 4 * 15, mean + f64::from(random.random_range(-32..=32)) / 4.0)
     })
 }
 

@@ -83,10 +83,17 @@ def with_gurux():
     switch = objects.findByLN(ObjectType.DISCONNECT_CONTROL, "0.0.96.3.10.255")
     energy = read(objects.findByLN(ObjectType.REGISTER, "1.0.1.8.0.255"), 2)
     read(profile, 3)
-    now = datetime.datetime.now(datetime.timezone.utc)
-    rows = client.updateValue(profile, 2, ask(client.readRowsByRange(profile, now - datetime.timedelta(hours=3), now)).value)
+    now = datetime.datetime.now(datetime.UTC)
+    rows = client.updateValue(
+        profile, 2, ask(client.readRowsByRange(profile, now - datetime.timedelta(hours=3), now)).value
+    )
     ask(switch.remoteDisconnect(client))
-    return {"energy_wh": energy, "objects": len(objects), "profile": [row[1] for row in rows], "connected": read(switch, 2)}
+    return {
+        "energy_wh": energy,
+        "objects": len(objects),
+        "profile": [row[1] for row in rows],
+        "connected": read(switch, 2),
+    }
 
 
 found = {"dlms_cosem": with_dlms_cosem(), "gurux": with_gurux()}

@@ -9,6 +9,10 @@ use crate::mac::{BROADCAST, Instant, NEARBY_LQI};
 /// A request that follows a route costs little, so it may be tried this many times more.
 const UNICAST_RETRIES: u32 = 2;
 
+/// Full queues can hold an advert back for minutes. Taken for a new one, it would make a loop. So one that is at most so
+/// many numbers behind stays old for so much longer; a node that has restarted will hardly count from there.
+const LATE: (i16, f64) = (64, 600.0);
+
 pub struct Discovery {
     is_repair: bool,
     requests_left: u32,
@@ -91,9 +95,10 @@ impl Router {
             self.route(now, originator).copied(),
         );
         let merit = |route: Route| (route.weak_links, self.attributes.metric.rank(route.cost, route.hops), route.hops);
-        let is_better = old.filter(|old| now < old.sequence.1).is_none_or(|old| {
+        let is_better = old.filter(|old| old.hops > 0).is_none_or(|old| {
             let age = advert.sequence.wrapping_sub(old.sequence.0).cast_signed();
-            age > 0 || age == 0 && merit(new) < merit(old)
+            let longer = if age >= -LATE.0 { self.timing.samples(LATE.1) } else { 0 };
+            age > 0 || age == 0 && merit(new) < merit(old) || now >= old.sequence.1 + longer
         });
         if is_better {
             self.keep(now, originator, new);

@@ -63,9 +63,12 @@ impl Case {
 
     /// For each measurement, with the links steady at their means.
     pub fn predict(&self, site: &Setup, constants: Constants) -> Result<Vec<f64>, SimError> {
-        let (pattern, duration_s) =
-            if self.is_round_trip { (Pattern::Ping, PINGS * PING_INTERVAL_S) } else { (Pattern::Greedy, TRANSFER_S) };
-        let traffic = |own: &Measurement| Traffic::new(pattern, vec![own.pair], own.bytes, PING_INTERVAL_S);
+        let (pattern, interval_s, duration_s) = if self.is_round_trip {
+            (Pattern::Ping, PING_INTERVAL_S, PINGS * PING_INTERVAL_S)
+        } else {
+            (Pattern::Greedy, f64::INFINITY, TRANSFER_S)
+        };
+        let traffic = |own: &Measurement| Traffic::new(pattern, vec![own.pair], own.bytes, interval_s);
         let steady =
             |ends| Course { ends, periods: vec![Period { from_s: 0.0, mean: self.rates[ends], deviation: 0.0 }] };
         let pairs = (0..self.rates.nodes).flat_map(|from| (0..self.rates.nodes).map(move |to| (from, to)));
