@@ -30,6 +30,7 @@ mod socket;
 mod state;
 mod statistics;
 mod stop;
+mod studies;
 mod sync;
 mod table;
 #[cfg(test)]

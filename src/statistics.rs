@@ -1,4 +1,4 @@
-//! Means with their confidence, and medians.
+//! Means with their confidence, medians, and rounding.
 
 /// Student's t for 95 %, by the degrees of freedom from 1.
 const STUDENT: [f64; 10] = [12.706, 4.303, 3.182, 2.776, 2.571, 2.447, 2.365, 2.306, 2.262, 2.228];
@@ -25,4 +25,9 @@ pub fn median(values: impl IntoIterator<Item = f64>) -> Option<f64> {
     let mut values = Vec::from_iter(values);
     let middle = values.len() / 2;
     (!values.is_empty()).then(|| *values.select_nth_unstable_by(middle, f64::total_cmp).1)
+}
+
+/// Four digits say all that a measurement has to say. Whole numbers keep theirs.
+pub fn significant(value: f64) -> f64 {
+    if value.abs() >= 1e4 { value.round() } else { format!("{value:.3e}").parse::<f64>().unwrap_or(value) + 0.0 }
 }

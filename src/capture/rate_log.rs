@@ -121,7 +121,8 @@ pub fn rate(sheet: &Sheet, row: &Row, column: Column) -> Result<Option<f64>, Fau
     }
     let scale = |unit: &str| {
         let unit = unit.to_lowercase();
-        let prefix = ["bps", "bit/s", "b/s", "bits", "bit"].into_iter().find_map(|end| unit.strip_suffix(end))?;
+        let prefix =
+            ["bps", "bit/s", "b/s", "bits", "bitpers", "bit"].into_iter().find_map(|end| unit.strip_suffix(end))?;
         Some(match prefix.chars().last() {
             Some('k') => 1e3,
             Some('m') => 1e6,
@@ -132,25 +133,32 @@ pub fn rate(sheet: &Sheet, row: &Row, column: Column) -> Result<Option<f64>, Fau
     let digits = text.trim_end_matches(|mark: char| mark.is_alphabetic() || mark == '/');
     let (digits, scale) = match scale(&text[digits.len()..]) {
         Some(own) => (digits.trim_end(), own),
-        None => (text, scale(sheet.unit(column)).unwrap_or(1e6)),
+        None => (
+            text,
+            scale(sheet.unit(column)).or_else(|| scale(&sheet.heading(column).replace(['_', ' '], ""))).unwrap_or(1e6),
+        ),
     };
     row.number_in(digits, column, 0.0..=MAX_BITS_PER_S / scale).map(|number| Some(scale * number))
 }
 
 pub fn read(path: &Path) -> Result<Vec<LinkLog>, Fault> {
     let sheet = Sheet::read(path, &[TIME, DATE, FROM, TO, LINK, RATE])?;
-    let columns = if sheet.has(RATE) { vec![RATE] } else { sheet.other_columns() };
+    // A column with no number in it holds remarks.
+    let has_rates = |&column: &Column| sheet.rows().any(|row| matches!(rate(&sheet, &row, column), Ok(Some(_))));
+    let columns =
+        if sheet.has(RATE) { vec![RATE] } else { sheet.other_columns().into_iter().filter(has_rates).collect() };
     let mut logs: Vec<LinkLog> = Vec::new();
     let mut places = std::collections::BTreeMap::new();
-    if !sheet.has(RATE) && (columns.is_empty() || [FROM, TO, LINK].into_iter().any(|column| sheet.has(column))) {
+    let is_wide = [RATE, FROM, TO, LINK].into_iter().all(|column| !sheet.has(column));
+    if columns.is_empty() || !is_wide && columns.len() > 1 {
         return Err(Fault::Malformed("it needs a column named rate, or beside the time a column for each link".into()));
     }
     for row in sheet.rows() {
         let time = row.needed(TIME)?;
         let clock_s = time_of_day(time).ok_or_else(|| row.fault(format_args!("{time:?} holds no time of day")))?;
         for &column in &columns {
-            let name = match (sheet.has(RATE), sheet.has(FROM) || sheet.has(TO), sheet.has(LINK)) {
-                (false, ..) => sheet.heading(column).split(['(', '[']).next().unwrap_or_default().trim().into(),
+            let name = match (is_wide, sheet.has(FROM) || sheet.has(TO), sheet.has(LINK)) {
+                (true, ..) => sheet.heading(column).split(['(', '[']).next().unwrap_or_default().trim().into(),
                 (_, true, _) => format!("{}->{}", row.needed(FROM)?, row.needed(TO)?),
                 (.., true) => row.needed(LINK)?.into(),
                 _ => "link".into(),

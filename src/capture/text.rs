@@ -12,7 +12,7 @@ use super::Fault;
 /// No description of a capture comes near this, and parsing more would break the memory limit.
 const MAX_BYTES: u64 = 32 << 20;
 
-/// Reads UTF-8 or UTF-16, with or without a byte-order mark. Anything else is taken for Latin-1,
+/// Reads UTF-8 or UTF-16, with or without a byte-order mark. Any other byte is taken for Latin-1,
 /// which keeps every number and keyword right. Line ends become `\n`.
 pub fn read_text(path: &Path) -> Result<String, Fault> {
     read_text_from(File::open(path)?)
@@ -78,9 +78,11 @@ pub fn decode(bytes: Vec<u8>) -> String {
     let text = match bytes[..] {
         [0xFF, 0xFE, ..] | [1..=0x7F, 0, ..] => utf16(u16::from_le_bytes),
         [0xFE, 0xFF, ..] | [0, 1..=0x7F, ..] => utf16(u16::from_be_bytes),
-        _ => {
-            String::from_utf8(bytes).unwrap_or_else(|error| error.as_bytes().iter().copied().map(char::from).collect())
-        }
+        _ => bytes.utf8_chunks().fold(String::with_capacity(bytes.len()), |mut text, chunk| {
+            text.push_str(chunk.valid());
+            text.extend(chunk.invalid().iter().copied().map(char::from));
+            text
+        }),
     };
     if text.starts_with('\u{feff}') { text.trim_start_matches('\u{feff}').into() } else { text }
 }

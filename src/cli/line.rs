@@ -6,14 +6,11 @@ use clap::Args;
 use num_complex::Complex64;
 use serde_json::json;
 
-use super::options::check_outputs;
-use super::output::{print, print_rows};
+use super::options::TableOptions;
 use super::{Failure, Outcome, values};
-use crate::capture::write_file;
 use crate::network::Network;
 use crate::phy::Band;
 use crate::report::chart::{Figure, Panel, Series, Stroke};
-use crate::report::{picture, rows};
 use crate::scenario::{Document, Override};
 use crate::sim::capacity;
 
@@ -60,15 +57,8 @@ pub struct Arguments {
     overrides: Vec<Override>,
     #[arg(long, value_enum, ignore_case = true, default_value = "gain", help = "Which table")]
     show: Table,
-    /// Print one JSON object for each row
-    #[arg(long)]
-    json: bool,
-    /// Write the table as CSV
-    #[arg(long, value_name = "FILE")]
-    csv: Option<PathBuf>,
-    /// Draw gains, input impedance and capacity, as PNG or SVG
-    #[arg(long, value_name = "FILE")]
-    plot: Option<PathBuf>,
+    #[command(flatten)]
+    results: TableOptions,
 }
 
 #[derive(Clone, Copy, clap::ValueEnum)]
@@ -95,8 +85,7 @@ fn decibels(gain: Complex64) -> f64 {
 }
 
 pub fn run(arguments: &Arguments) -> Result<Outcome, Failure> {
-    check_outputs([&arguments.csv, &arguments.plot], std::slice::from_ref(&arguments.network))?;
-    arguments.plot.as_deref().map(picture::check_path).transpose()?;
+    arguments.results.check(&arguments.network, &None)?;
     let document = Document::open(&arguments.network)?.with(&arguments.overrides);
     let ((network, levels), band) = (document.network()?, arguments.band.map_or_else(|| document.band(), Ok)?);
     let (from, names) = (arguments.from.as_ref().map_or(Ok(0), |name| find(&network, name))?, network.names());
@@ -142,14 +131,6 @@ pub fn run(arguments: &Arguments) -> Result<Outcome, Failure> {
             json!({ "node": names[node], "band": band.name(), "distance_m": distances_m[node], "bits_per_s": bits_per_s(place).round() })
         })),
     };
-    if arguments.json && arguments.csv.is_none() {
-        table.into_iter().try_for_each(print)?;
-    } else {
-        let table = Vec::from_iter(table);
-        print_rows(&table, arguments.json)?;
-        arguments.csv.as_deref().map(|path| Ok::<_, Failure>(write_file(path, &rows::csv(&table)?)?)).transpose()?;
-    }
-    let Some(path) = &arguments.plot else { return Ok(Outcome::Done) };
     let stroke = if solved.len() > 40 { Stroke::Thin } else { Stroke::Measured };
     let gain = |(colour, place): (usize, usize)| {
         Series::new(
@@ -182,6 +163,6 @@ pub fn run(arguments: &Arguments) -> Result<Outcome, Failure> {
             vec![capacities],
         ),
     ];
-    Figure::new(format!("{}, from {}", document.name(), names[from]), panels).save(path)?;
-    Ok(Outcome::Done)
+    let figure = Figure::new(format!("{}, from {}", document.name(), names[from]), panels);
+    arguments.results.show(table, || vec![figure]).map(|()| Outcome::Done)
 }

@@ -6,7 +6,8 @@ use clap::Args;
 
 use super::points::PointOptions;
 use super::{Failure, Outcome};
-use crate::lab::{batch, sweep};
+use crate::lab::sweep;
+use crate::studies::batch;
 
 /// Join the shards of a sweep or a study
 ///

@@ -9,11 +9,11 @@ use super::Failure;
 use super::options::{check_outputs, print_tables};
 use super::output::{print, print_json};
 use crate::capture;
-use crate::lab::batch;
 use crate::lab::sweep::{Record, ShardMark};
 use crate::lab::theory;
 use crate::report::ber::{Axis, figure};
 use crate::report::picture;
+use crate::studies::batch;
 
 #[derive(Args)]
 #[command(next_help_heading = "Output")]

@@ -6,13 +6,11 @@ use clap::Args;
 use num_complex::Complex64;
 use serde_json::{Value, json};
 
-use super::options::check_outputs;
-use super::output::{note, print_rows, rounded};
+use super::options::TableOptions;
+use super::output::{note, rounded};
 use super::{Failure, Outcome, values};
-use crate::capture::write_file;
 use crate::grid::{Feeder, Flow, PHASES, Slack};
 use crate::report::chart::{Figure, Panel, Series, Stroke};
-use crate::report::{picture, rows};
 use crate::scenario::{Document, Override};
 
 /// Work out the voltages and currents of a feeder
@@ -35,15 +33,8 @@ pub struct Arguments {
     overrides: Vec<Override>,
     #[arg(long, value_enum, ignore_case = true, default_value = "voltages", help = "Which table")]
     show: Table,
-    /// Print one JSON object for each row
-    #[arg(long)]
-    json: bool,
-    /// Write the table as CSV
-    #[arg(long, value_name = "FILE")]
-    csv: Option<PathBuf>,
-    /// Draw voltages and currents along the feeder, as PNG or SVG
-    #[arg(long, value_name = "FILE")]
-    plot: Option<PathBuf>,
+    #[command(flatten)]
+    results: TableOptions,
 }
 
 #[derive(Clone, Copy, clap::ValueEnum)]
@@ -107,8 +98,7 @@ fn figure(title: String, feeder: &Feeder, flow: &Flow, root: usize) -> Figure {
 }
 
 pub fn run(arguments: &Arguments) -> Result<Outcome, Failure> {
-    check_outputs([&arguments.csv, &arguments.plot], std::slice::from_ref(&arguments.feeder))?;
-    arguments.plot.as_deref().map(picture::check_path).transpose()?;
+    arguments.results.check(&arguments.feeder, &None)?;
     let document = Document::open(&arguments.feeder)?.with(&arguments.overrides);
     let feeder = document.feeder()?;
     let mut operation = feeder.usual_operation();
@@ -122,18 +112,12 @@ pub fn run(arguments: &Arguments) -> Result<Outcome, Failure> {
     }
     let flow = feeder.solve(&operation)?;
     let (table, source) = (table(arguments.show, &feeder, &flow), flow.slack_va.iter().sum::<Complex64>() / 1e3);
-    print_rows(&table, arguments.json)?;
+    arguments.results.show(table.into_iter(), || vec![figure(document.name(), &feeder, &flow, operation.slack.bus)])?;
     note(format_args!(
         "the source gives {:.3} kW and {:.3} kvar, and the lines lose {:.3} kW",
         source.re,
         source.im,
         flow.loss_w / 1e3
     ));
-    arguments.csv.as_deref().map(|path| Ok::<_, Failure>(write_file(path, &rows::csv(&table)?)?)).transpose()?;
-    arguments
-        .plot
-        .as_deref()
-        .map(|path| figure(document.name(), &feeder, &flow, operation.slack.bus).save(path))
-        .transpose()?;
     Ok(Outcome::Done)
 }

@@ -11,8 +11,6 @@ use super::output::{note, print, print_json, print_rows, progress_bar};
 use super::sniffing::Sniffing;
 use super::{Failure, Outcome, values};
 use crate::capture::Location;
-use crate::lab::batch::Job;
-use crate::lab::studies::simulate;
 use crate::mac::Transmit;
 use crate::phy::Frame;
 use crate::report::rows::joined;
@@ -20,6 +18,8 @@ use crate::report::{island, network, upa};
 use crate::scenario::{Document, PSK, name_of};
 use crate::sim::{Medium, Notice, Results, Run, Setup, World};
 use crate::stop::Stop;
+use crate::studies::batch::Job;
+use crate::studies::simulate;
 
 /// With more, the table of nodes is left to --csv and --report.
 const MAX_PRINTED_NODES: usize = 100;

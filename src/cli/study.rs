@@ -4,9 +4,9 @@ use clap::Args;
 
 use super::options::{BatchOptions, check_outputs};
 use super::{Failure, Outcome, values};
-use crate::lab::studies::Study;
 use crate::scenario::name_of;
 use crate::stop::Stop;
+use crate::studies::Study;
 
 /// Run a published study again
 #[derive(Args)]

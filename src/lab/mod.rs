@@ -1,6 +1,5 @@
 //! Measurements of the modem: error rates, speed, and real paths.
 
-pub mod batch;
 pub mod ber;
 pub mod calibration;
 pub mod counts;
@@ -12,7 +11,6 @@ pub mod live_link;
 pub mod mactest;
 mod player;
 pub mod session;
-pub mod studies;
 pub mod sweep;
 pub mod theory;
 pub mod upa;

@@ -2,10 +2,7 @@
 
 use serde_json::Value;
 
-/// Four digits say all that a measurement has to say. Whole numbers keep theirs.
-pub fn significant(value: f64) -> f64 {
-    if value.abs() >= 1e4 { value.round() } else { format!("{value:.3e}").parse::<f64>().unwrap_or(value) + 0.0 }
-}
+pub use crate::statistics::significant;
 
 /// The keys with a plain value in any row, in the order in which they first come.
 fn columns(rows: &[Value]) -> Vec<&str> {

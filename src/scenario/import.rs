@@ -39,6 +39,11 @@ fn stand_in(code: &str) -> (&'static str, Cable) {
     CABLES[if size_mm2 >= MAIN_MM2 { 0 } else { 3 }]
 }
 
+/// Programs write a whole number as `7.0` once its column has a gap.
+fn bus(name: &str) -> &str {
+    name.strip_suffix(".0").filter(|number| number.parse::<u64>().is_ok()).unwrap_or(name)
+}
+
 fn metres_in(unit: &str) -> Option<f64> {
     Some(match unit.to_lowercase().trim_start_matches("length") {
         "" | "m" | "len" | "distance" | "länge" | "metres" | "meters" => 1.0,
@@ -66,13 +71,13 @@ pub fn read(lines: &Path, loads: Option<&Path>, cables: &[(String, Cable)]) -> R
                 .or_else(|| Cable::named(code));
             let cable = given.unwrap_or_else(|| (stand_ins.insert(code.into(), stand_in(code).0), stand_in(code).1).1);
             let part = Part::Line { cable, length_m: metres * row.number(LENGTH, 0.0..=1e6 / metres)? };
-            network.join(row.needed(FROM)?, row.needed(TO)?, part).map_err(|error| row.fault(error))
+            network.join(bus(row.needed(FROM)?), bus(row.needed(TO)?), part).map_err(|error| row.fault(error))
         };
         add().at(lines)?;
     }
     let Some(loads) = loads else { return Ok(Import { network, stand_ins }) };
     for row in Sheet::read(loads, &[NODE, OHMS, HENRIES]).at(loads)?.rows() {
-        let name = row.needed(NODE).at(loads)?;
+        let name = bus(row.needed(NODE).at(loads)?);
         let node = network.find(name).ok_or_else(|| row.fault(format_args!("no line leads to {name:?}"))).at(loads)?;
         let [r, l] = [OHMS, HENRIES]
             .map(|column| (!row.text(column).is_empty()).then(|| row.number(column, 0.0..=1e9)).transpose());

@@ -20,6 +20,8 @@ pub enum Due {
     Rewire,
     /// Of this sender.
     Message(usize),
+    /// A modem that joined before the run makes the way to it known.
+    Greet(usize),
     /// A modem exchanges with its equipment. With the first, the feeder moves on.
     Exchange(usize),
 }

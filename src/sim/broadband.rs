@@ -154,7 +154,8 @@ impl Broadband {
                 match due {
                     Due::Message(index) => self.send(index, time_s),
                     Due::Change(index) => self.apply(index),
-                    Due::Rewire | Due::Exchange(_) => {
+                    Due::Greet(_) | Due::Exchange(_) => unreachable!("only G3 nodes are given those"),
+                    Due::Rewire => {
                         self.redraw();
                         self.agenda.plan(time_s + REDRAW_S, due);
                     }

@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, VecDeque};
 use super::agenda::{Agenda, Due, Sender};
 use super::broadband::Broadband;
 use super::island::{Island, STEP_S};
-use super::{Flow, Notice, Pattern, Results, Setup, SimError, World};
+use super::{Flow, Notice, Pattern, Results, Setup, SimError, Traffic, World};
 use crate::adp::{COORDINATOR, Urgency};
 use crate::bytes::Fields;
 use crate::mac::{Endpoint, Heard, Instant, MacHeader, Transmit};
@@ -21,6 +21,9 @@ const MAX_UNDER_WAY: usize = 100_000;
 
 /// The registers and the clock of a reading.
 const READING_BYTES: usize = 20;
+
+/// When the coordinator's first flood is over, and between two greetings.
+const GREETINGS_S: (f64, f64) = (5.0, 0.7);
 
 /// A UPA cell looks so often whether it is to stop.
 const LOOK_UP_S: f64 = 10.0;
@@ -57,6 +60,13 @@ impl Run {
             awaited: vec![VecDeque::new(); count],
         };
         run.plan_rewiring();
+        // A coordinator that has been sending to its nodes would know the ways, and may flood only twice a minute.
+        let setup = &run.world.setup;
+        let sends_down = |own: &Traffic| own.pattern == Pattern::Dlms || own.pairs.iter().any(|pair| pair.0 == 0);
+        if setup.joins_within_s.is_none() && setup.traffic.iter().any(sends_down) {
+            (1..count)
+                .for_each(|index| run.agenda.plan(GREETINGS_S.0 + GREETINGS_S.1 * index as f64, Due::Greet(index)));
+        }
         (0..if run.island.is_some() { count } else { 0 })
             .for_each(|index| run.agenda.plan(STEP_S * index as f64 / count as f64, Due::Exchange(index)));
         Ok(run)
@@ -92,6 +102,7 @@ impl Run {
                     Pattern::Batch { packets } => (0..packets).for_each(|_| self.send(index)),
                     _ => self.send(index),
                 },
+                Due::Greet(index) => self.world.act(index, |node, now| node.discover(now, COORDINATOR)).unwrap_or(()),
                 Due::Exchange(index) => {
                     self.island.iter_mut().for_each(|island| island.exchange(&mut self.world, index));
                     self.agenda.plan(time_s + STEP_S, due);

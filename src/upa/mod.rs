@@ -49,7 +49,7 @@ impl Default for Constants {
     fn default() -> Self {
         Self {
             poll_interval_s: 0.1,
-            gap_s: 300e-6,
+            gap_s: 250e-6,
             header_bytes: 30.0,
             repeater_share: 1.0,
             up_share: 1.0,

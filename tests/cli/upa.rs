@@ -59,7 +59,7 @@ fn fit_finds_the_same_periods_however_the_log_was_saved() {
                 1e3 * rate
             )
         }),
-        ("SRC,DST,EPOCH,RATE_BPS", |day, hour, minute, rate| {
+        ("SRC,DST,EPOCH,TX_RATE_BIT_S", |day, hour, minute, rate| {
             format!("MC,TD1,{},{}", 1_772_323_200 + 86_400 * day + 3600 * hour + 60 * minute, 1e6 * rate)
         }),
         ("date|link|speed", |day, hour, minute, rate| {

@@ -8,6 +8,7 @@ mod link;
 mod phy;
 mod ports;
 mod scenario;
+mod table;
 
 pub use self::frames::FrameOptions;
 pub use self::keys::{KeyOptions, PskOptions, SniffOptions, secret};
@@ -16,3 +17,4 @@ pub use self::link::{LinkOptions, TimingOptions, pan};
 pub use self::phy::{PhyOptions, ProfileOption, ReceiverOptions};
 pub use self::ports::{InputOptions, PathOptions, SignalOptions, warn_of_damage};
 pub use self::scenario::{BatchOptions, MAX_RUNS, ScenarioOptions, check_outputs, print_tables};
+pub use self::table::TableOptions;

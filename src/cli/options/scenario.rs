@@ -8,13 +8,13 @@ use serde_json::Value;
 use crate::capture::{check_writable, write_file};
 use crate::cli::output::{harmless, print, print_json, print_rows, progress_bar};
 use crate::cli::{Failure, values};
-use crate::lab::batch::{self, Job};
-use crate::lab::studies;
 use crate::lab::sweep::Shard;
 use crate::report::page::{Block, Page};
 use crate::report::rows;
 use crate::scenario::{Document, Override};
 use crate::stop::Stop;
+use crate::studies;
+use crate::studies::batch::{self, Job};
 
 pub const MAX_RUNS: usize = 100_000;
 

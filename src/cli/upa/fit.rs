@@ -10,10 +10,9 @@ use crate::app::calendar::TimeOfDay;
 use crate::capture::rate_log::{self, LinkLog};
 use crate::capture::{At, write_file};
 use crate::cli::Failure;
-use crate::cli::options::check_outputs;
-use crate::cli::output::{command_line, harmless, note, print_rows};
+use crate::cli::options::TableOptions;
+use crate::cli::output::{command_line, harmless, note};
 use crate::report::upa::{self, mbit};
-use crate::report::{picture, rows};
 use crate::scenario::links_to_toml;
 use crate::upa::periods::{self, Fitted};
 
@@ -32,20 +31,12 @@ pub struct Arguments {
     /// Write the links as a scenario
     #[arg(short, long, value_name = "FILE")]
     output: Option<PathBuf>,
-    /// Print one JSON object for each period
-    #[arg(long)]
-    json: bool,
-    /// Write the table as CSV
-    #[arg(long, value_name = "FILE")]
-    csv: Option<PathBuf>,
-    /// Draw the samples and the periods, as PNG or SVG
-    #[arg(long, value_name = "FILE")]
-    plot: Option<PathBuf>,
+    #[command(flatten)]
+    results: TableOptions,
 }
 
-pub fn run(Arguments { log, output, json, csv, plot }: &Arguments) -> Result<(), Failure> {
-    check_outputs([output, csv, plot], std::slice::from_ref(log))?;
-    plot.as_deref().map(picture::check_path).transpose()?;
+pub fn run(Arguments { log, output, results }: &Arguments) -> Result<(), Failure> {
+    results.check(log, output)?;
     let logs = rate_log::read(log).at(&**log)?;
     if let Some(nameless) = logs.iter().find(|log| output.is_some() && log.ends().is_none()) {
         return Err(format!("a scenario needs the ends of the link {:?}: name it like MC->TD1", nameless.name).into());
@@ -61,24 +52,16 @@ pub fn run(Arguments { log, output, json, csv, plot }: &Arguments) -> Result<(),
             })
         }));
     }
-    print_rows(&table, *json)?;
     if let Some(path) = output {
         let links =
             fits.iter().filter_map(|(log, fitted)| Some((log.ends()?, fitted.iter().map(|own| own.period).collect())));
         write_file(path, links_to_toml(&harmless(command_line()), links).as_bytes())?;
     }
-    if let Some(path) = csv {
-        write_file(path, &rows::csv(&table)?)?;
-    }
-    if let Some(path) = plot {
-        let figures = fits
-            .iter()
-            .take(MAX_PLOTTED_LINKS)
-            .map(|(log, fitted)| upa::periods(&harmless(&log.name), &log.samples, fitted));
-        picture::save(&Vec::from_iter(figures), path)?;
+    results.show(table.into_iter(), || {
         if fits.len() > MAX_PLOTTED_LINKS {
             note(format_args!("the plot shows the first {MAX_PLOTTED_LINKS} links"));
         }
-    }
-    Ok(())
+        let shown = fits.iter().take(MAX_PLOTTED_LINKS);
+        shown.map(|(log, fitted)| upa::periods(&harmless(&log.name), &log.samples, fitted)).collect()
+    })
 }

@@ -31,7 +31,7 @@ impl Knob {
     fn turn(&self, constants: &mut Constants, position: f64) {
         let [low, high] = self.range;
         let value = if low > 0.0 { low * (high / low).powf(position) } else { high * position };
-        *(self.value)(constants) = if self.is_whole { value.round() } else { crate::report::rows::significant(value) };
+        *(self.value)(constants) = if self.is_whole { value.round() } else { crate::statistics::significant(value) };
     }
 }
 

@@ -85,3 +85,9 @@ fn a_load_that_comes_on_cuts_a_meter_off_until_it_goes() {
     let (share, _) = share(&Document::of_text(text), Medium::Table);
     assert!((0.5..0.72).contains(&share), "{share}");
 }
+
+#[test]
+fn a_network_that_has_joined_before_is_read_from_the_start() {
+    let document = Document::shipped("access-25").setting("traffic", "[{ kind = 'dlms', interval_s = 900 }]");
+    assert_eq!(share(&document.setting("duration_s", 120), Medium::Table).1.total().delivered(), 25);
+}

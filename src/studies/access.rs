@@ -4,7 +4,6 @@ use serde_json::{Value, json};
 
 use super::simulate;
 use crate::dsp::decibel;
-use crate::lab::batch::{Job, JobError};
 use crate::lab::ber::{Bench, Limit, Point};
 use crate::lab::counts::Counts;
 use crate::line::{LineModel, LineSpec};
@@ -14,6 +13,7 @@ use crate::report::rows::{joined, picked, significant};
 use crate::scenario::Document;
 use crate::sim::{Flow, Setup};
 use crate::stop::Stop;
+use crate::studies::batch::{Job, JobError};
 
 /// Each band, with the bytes of its frame.
 const BANDS: [(&str, usize); 2] = [("cenelec-a", 22), ("fcc", 12)];

@@ -7,9 +7,9 @@ use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
-use super::sweep::Shard;
 use crate::capture::At;
 use crate::capture::text::read_text;
+use crate::lab::sweep::Shard;
 use crate::report::rows::significant;
 use crate::statistics::Estimate;
 use crate::stop::Stop;

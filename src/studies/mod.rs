@@ -1,13 +1,14 @@
 //! Published studies, run again with our own PHY and stack. Each is a batch whose rows name their `table`.
 
 mod access;
+pub mod batch;
 mod microgrid;
 mod topologies;
 mod upa;
 
 use serde_json::Value;
 
-use super::batch::{Job, JobError};
+use self::batch::{Job, JobError};
 use crate::report::chart::{Figure, Panel, Series, Stroke};
 use crate::scenario::Document;
 use crate::sim::{Results, Run};

@@ -3,10 +3,10 @@
 use serde_json::json;
 
 use super::simulate;
-use crate::lab::batch::Job;
 use crate::report::rows::joined;
 use crate::report::{network, upa};
 use crate::scenario::Document;
+use crate::studies::batch::Job;
 
 pub fn jobs(effort: f64) -> Vec<Job> {
     let urban = Document::shipped("upa-urban").setting("duration_s", (86_400.0 * effort).max(3600.0));

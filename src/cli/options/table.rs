@@ -1,0 +1,53 @@
+//! Flags of a command whose result is one table and one plot.
+
+use std::path::{Path, PathBuf};
+
+use clap::Args;
+use serde_json::Value;
+
+use super::check_outputs;
+use crate::capture::write_file;
+use crate::cli::Failure;
+use crate::cli::output::{print, print_rows};
+use crate::report::chart::Figure;
+use crate::report::{picture, rows};
+
+#[derive(Args)]
+#[command(next_help_heading = "Results")]
+pub struct TableOptions {
+    /// Print one JSON object for each row
+    #[arg(long)]
+    json: bool,
+    /// Write the table as CSV
+    #[arg(long, value_name = "FILE")]
+    csv: Option<PathBuf>,
+    /// Draw the results, as PNG or SVG
+    #[arg(long, value_name = "FILE")]
+    plot: Option<PathBuf>,
+}
+
+impl TableOptions {
+    /// Before the job, which may write one `other` file.
+    pub fn check(&self, input: &Path, other: &Option<PathBuf>) -> Result<(), Failure> {
+        check_outputs([&self.csv, &self.plot, other], &[input.into()])?;
+        Ok(self.plot.as_deref().map_or(Ok(()), picture::check_path)?)
+    }
+
+    pub fn show(
+        &self,
+        mut table: impl Iterator<Item = Value>,
+        figures: impl FnOnce() -> Vec<Figure>,
+    ) -> Result<(), Failure> {
+        if let Some(path) = &self.plot {
+            picture::save(&figures(), path)?;
+        }
+        if self.json && self.csv.is_none() {
+            return Ok(table.try_for_each(print)?);
+        }
+        let table = Vec::from_iter(table);
+        if let Some(path) = &self.csv {
+            write_file(path, &rows::csv(&table)?)?;
+        }
+        Ok(print_rows(&table, self.json)?)
+    }
+}
