@@ -16,7 +16,8 @@ fn the_files_of_version_1_open() {
         "{run}"
     );
     let rate = |flags: &str| number(&first(&format!("sim upa-1.toml {flags}"))["upa"]["transfers"][0], "mbit_per_s");
-    assert!(rate("--set upa.calibration=upa-calibration-1.toml") > 1.1 * rate(""));
+    let calibrated = rate("--set upa.calibration=upa-calibration-1.toml");
+    assert!(calibrated == rate("--set upa.constants.gap_s=150e-6") && calibrated != rate(""));
     assert_eq!(folder.json("g3plc powerflow feeder-1.toml --json").len(), 86);
     assert_eq!(folder.json("g3plc merge runs-1.jsonl --json")[2]["seeds"], 2);
     assert_eq!(first("run flowgraph-1.toml")["ok"], true);

@@ -138,12 +138,12 @@ fn calibrate_recovers_hidden_constants_and_predicts_what_it_was_not_given() {
         let row = rows.iter().find(|row| row["constant"] == *name).unwrap();
         assert!(
             (number(row, "value") / value.as_f64().unwrap() - 1.0).abs() < 0.15 && number(row, "rms_error") < 0.03,
-            "{rows:#?}"
+            "{row}"
         );
     }
     folder.write("model.toml", format!("upa.calibration = 'fitted.toml'\n{site}"));
     let [field, model, uncalibrated] =
-        ["field.toml", "model.toml", "site.toml"].map(|name| rates(measure(name, "kind = 'greedy'", 400, "D>MC MC>B")));
+        ["field.toml", "model.toml", "site.toml"].map(|name| rates(measure(name, "kind = 'greedy'", 400, "C>MC MC>B MC>D")));
     let worst = |rates: &[f64]| {
         rates.iter().zip(&field).map(|(own, true_one)| (own / true_one - 1.0).abs()).fold(0.0, f64::max)
     };

@@ -5,9 +5,8 @@ use std::path::Path;
 use crate::app::calendar::TimeOfDay;
 use crate::capture::sheet::{Column, Row, Sheet};
 use crate::capture::{Fault, rate_log};
-use crate::sim::broadband::Upa;
-use crate::sim::{Pattern, Run, Setup, SimError, Traffic};
-use crate::stop::Stop;
+use crate::sim::broadband::{Broadband, Upa};
+use crate::sim::{Pattern, Setup, SimError, Traffic};
 use crate::upa::{Constants, Course, MAX_PACKET_BYTES, Period, Rates, Routes, Way};
 
 const CASE: Column = Column::optional("case", &["test", "run", "experiment", "name"]);
@@ -20,8 +19,10 @@ const TIME: Column = Column::optional("time", &["timeofday", "timestamp"]);
 
 const MAX_ROWS: usize = 1000;
 
-/// How long a transfer is simulated; and the pings, which come far enough apart not to meet.
-const TRANSFER_S: f64 = 6.0;
+/// Transfers are timed from when the queues have filled, until the second figure.
+const TRANSFER_S: [f64; 2] = [3.0, 8.0];
+
+/// They come far enough apart not to meet.
 const PINGS: f64 = 300.0;
 const PING_INTERVAL_S: f64 = 2.0;
 
@@ -63,30 +64,27 @@ impl Case {
 
     /// For each measurement, with the links steady at their means.
     pub fn predict(&self, site: &Setup, constants: Constants) -> Result<Vec<f64>, SimError> {
-        let (pattern, interval_s, duration_s) = if self.is_round_trip {
-            (Pattern::Ping, PING_INTERVAL_S, PINGS * PING_INTERVAL_S)
-        } else {
-            (Pattern::Greedy, f64::INFINITY, TRANSFER_S)
-        };
+        let (pattern, interval_s) =
+            if self.is_round_trip { (Pattern::Ping, PING_INTERVAL_S) } else { (Pattern::Greedy, f64::INFINITY) };
         let traffic = |own: &Measurement| Traffic::new(pattern, vec![own.pair], own.bytes, interval_s);
         let steady =
             |ends| Course { ends, periods: vec![Period { from_s: 0.0, mean: self.rates[ends], deviation: 0.0 }] };
         let pairs = (0..self.rates.nodes).flat_map(|from| (0..self.rates.nodes).map(move |to| (from, to)));
         let links = pairs.filter(|&ends| self.rates[ends] > 0.0).map(steady).collect();
-        let setup = Setup {
-            upa: Some(Upa { constants, links, ..Upa::default() }),
-            traffic: self.measurements.iter().map(traffic).collect(),
-            changes: Vec::new(),
-            duration_s,
-            ..site.clone()
+        let (traffic, duration_s) = (self.measurements.iter().map(traffic).collect(), PINGS * PING_INTERVAL_S);
+        let setup = Setup { traffic, changes: Vec::new(), duration_s, ..site.clone() };
+        let mut cell = Broadband::new(setup, Upa { constants, links, ..Upa::default() })?;
+        let mut flows_at = |time_s: f64| {
+            cell.run_until(time_s);
+            let results = cell.results();
+            Vec::from_iter((0..results.kinds.len()).map(|kind| results.of_kind(kind)))
         };
-        let results = Run::complete(setup, &Stop::default())?;
-        Ok(match self.is_round_trip {
-            true => (0..results.kinds.len())
-                .map(|kind| results.of_kind(kind).delays.mean_s().unwrap_or(duration_s))
-                .collect(),
-            false => results.upa.iter().flat_map(|own| &own.transfers).map(|own| own.bits_per_s()).collect(),
-        })
+        if self.is_round_trip {
+            return Ok(flows_at(duration_s).iter().map(|flow| flow.delays.mean_s().unwrap_or(duration_s)).collect());
+        }
+        let [before, after] = TRANSFER_S.map(flows_at);
+        let bytes = after.iter().zip(before).map(|(after, before)| after.delivered_bytes - before.delivered_bytes);
+        Ok(bytes.map(|bytes| 8.0 * bytes as f64 / (TRANSFER_S[1] - TRANSFER_S[0])).collect())
     }
 }
 
