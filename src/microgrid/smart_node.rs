@@ -30,6 +30,9 @@ const HELLO_S: f64 = 10.0;
 /// With no command for this long, the coordinator is lost.
 const LOST_S: f64 = 4.5 * PERIOD_S;
 
+/// Loads then go by priority, so long apart that the generators can follow.
+const STAGGER_S: f64 = 12.0;
+
 /// A command that is older than this is refused.
 const STALE_S: f64 = 10.0;
 
@@ -244,8 +247,9 @@ impl SmartNode {
 
     /// The safe setting: only critical loads stay on, and generators follow the frequency, which shows what the master bears.
     fn watch_leader(&mut self, step_s: f64) {
-        let is_lost =
-            self.leader.as_ref().is_some_and(|leader| self.now_s - leader.heard_s > LOST_S * self.settings.slowness);
+        let silent_s = self.leader.as_ref().map_or(0.0, |leader| self.now_s - leader.heard_s);
+        let lost_for_s = silent_s - LOST_S * self.settings.slowness;
+        let (is_lost, lowest_kept) = (lost_for_s > 0.0, 2_u8.saturating_sub((lost_for_s / STAGGER_S) as u8));
         if is_lost && !std::mem::replace(&mut self.has_fallen_back, true) {
             self.tell(News::FellBack);
         }
@@ -262,7 +266,7 @@ impl SmartNode {
             .filter(|_| self.has_fallen_back)
         {
             *set_point = match (*device, *set_point, *reading) {
-                (Device::Load(plate), ..) if plate.priority > 0 => SetPoint::Off,
+                (Device::Load(plate), ..) if plate.priority > lowest_kept => SetPoint::Off,
                 (Device::Capacitor { .. }, ..) => SetPoint::Off,
                 (Device::Source(plate), SetPoint::Power { kw, .. }, Reading::Source { available_kw, .. })
                     if plate.kind != SourceKind::Storage =>

@@ -85,11 +85,13 @@ impl Map {
             let ([x, y], name) = (places[*node], escaped(&self.network.names()[*node]));
             let radius = if is_roomy || *colour == SPECIAL { 6 } else { 3 };
             let label = if radius == 6 {
-                format!(
-                    "<text x=\"{:.1}\" y=\"{:.1}\">{name}</text>",
-                    x + 6.0,
-                    y + if node % 2 == 0 { -8.0 } else { 19.0 }
-                )
+                // A long name stands clear of the short ones, and within the picture.
+                let (anchor, down) = match (self.network.names()[*node].len() > 12, node % 2) {
+                    (true, _) => (if x > width / 2.0 { "end" } else { "start" }, 35.0),
+                    (_, 0) => ("start", -8.0),
+                    _ => ("start", 19.0),
+                };
+                format!("<text x=\"{:.1}\" y=\"{:.1}\" text-anchor=\"{anchor}\">{name}</text>", x + 6.0, y + down)
             } else {
                 String::new()
             };

@@ -21,7 +21,7 @@ th:last-child, td:last-child { text-align: left; white-space: normal; overflow-w
 td:last-child { font: 13px/1.7 monospace }
 .plain { max-height: 40em; overflow-y: auto }
 .plain th { position: sticky; top: 0; background: white; white-space: normal; vertical-align: bottom }
-.plain th:last-child, .plain td:last-child { font-family: inherit; font-size: inherit; line-height: inherit; text-align: right; min-width: 0 }
+.plain th:last-child, .plain td:last-child { font-family: inherit; font-size: inherit; line-height: inherit; text-align: right; min-width: 0; overflow-wrap: normal }
 .maps { display: flex; flex-wrap: wrap; gap: 1em }
 figure { flex: 1 1 30em; margin: 0 }
 figure svg { max-height: 85vh }

@@ -11,7 +11,7 @@ use crate::studies::batch::Job;
 const SEEDS: f64 = 5.0;
 
 /// Between two messages of a node. The thesis has 1 s.
-const INTERVALS_S: [f64; 7] = [1.0, 4.0, 6.0, 8.0, 10.0, 12.0, 16.0];
+const INTERVALS_S: [f64; 6] = [1.0, 2.0, 3.0, 4.0, 6.0, 12.0];
 
 pub fn jobs(effort: f64) -> Vec<Job> {
     let (usual, mut jobs) = (Document::shipped("ieee34-microgrid"), Vec::<Job>::new());
@@ -39,6 +39,7 @@ pub fn jobs(effort: f64) -> Vec<Job> {
                     "length_error_median",
                     "transformers_found",
                     "master_peak_share",
+                    "master_trips",
                     "unserved_kwh",
                     "closed_at_deg",
                 ];

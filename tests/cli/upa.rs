@@ -142,8 +142,8 @@ fn calibrate_recovers_hidden_constants_and_predicts_what_it_was_not_given() {
         );
     }
     folder.write("model.toml", format!("upa.calibration = 'fitted.toml'\n{site}"));
-    let [field, model, uncalibrated] =
-        ["field.toml", "model.toml", "site.toml"].map(|name| rates(measure(name, "kind = 'greedy'", 400, "C>MC MC>B MC>D")));
+    let [field, model, uncalibrated] = ["field.toml", "model.toml", "site.toml"]
+        .map(|name| rates(measure(name, "kind = 'greedy'", 400, "C>MC MC>B MC>D")));
     let worst = |rates: &[f64]| {
         rates.iter().zip(&field).map(|(own, true_one)| (own / true_one - 1.0).abs()).fold(0.0, f64::max)
     };

@@ -85,6 +85,7 @@ fn cutting_the_communication_changes_what_is_served() {
     let (whole, cut) = rayon::join(|| run(&usual), || run(&usual.setting("events", jam)));
     assert!(cut.usage.unserved > whole.usage.unserved + 30.0, "{:?} {:?}", whole.usage, cut.usage);
     assert!(time_of(&whole, &News::FellBack).is_none() && time_of(&cut, &News::FellBack).unwrap() < 400.0);
+    assert!(cut.usage.master_peak_share < 0.7, "{:?}", cut.usage);
     assert_critical_loads_lead(&cut);
     // The critical loads ride through, and the others come back afterwards.
     assert!(cut.samples.iter().filter(|sample| sample.time_s > 300.0).all(|sample| sample.loads[&0].2 == 0));
