@@ -112,29 +112,40 @@ impl Resampler {
         with_best_isa(Run(self, output));
     }
 
-    fn run<I: Isa>(&mut self, output: &mut Vec<f32>) {
+    /// `GROUPS` is `row_groups`, or 0 where that is known only now.
+    fn run<I: Isa, const GROUPS: usize>(&mut self, output: &mut Vec<f32>) {
         let table: &[Reals<I>] = bytemuck::must_cast_slice(&self.table);
         let (due, before) = (self.own_output_len(self.taken) - self.given, output.len());
-        let (whole_step, part_step, groups) =
-            ((self.step / self.unit) as usize, self.step % self.unit, self.row_groups);
-        let phases_per_unit = self.phases as f64 / self.unit as f64;
-        let (mut start, mut fraction) = (0, self.fraction);
+        let (whole_step, part_step, unit) = ((self.step / self.unit) as usize, self.step % self.unit, self.unit);
+        let (input, any_groups, phases) = (&self.input[..], self.row_groups, self.phases as usize);
+        let (phases_per_unit, is_exact) = (self.phases as f64 / self.unit as f64, self.phases == self.unit);
+        let (mut start, mut fraction, mut left) = (0, self.fraction, due);
+        // Eight outputs at a time, which share the summing of their lanes.
         vectorised!(
             I,
-            for _ in 0..due {
-                let Some(samples) = self.input.get(start..start + groups * LANES) else { break };
-                let row = |phase: usize| &table[phase * groups..][..groups];
-                output.push(if self.phases == self.unit {
-                    dot(samples, row(fraction as usize))
-                } else {
-                    let position = fraction as f64 * phases_per_unit;
-                    let phase = (position as usize).min(self.phases as usize - 1);
-                    let (early, late) = (dot(samples, row(phase)), dot(samples, row(phase + 1)));
-                    early + (late - early) * (position - phase as f64) as f32
-                });
-                let carry = fraction + part_step >= self.unit;
-                fraction = fraction + part_step - if carry { self.unit } else { 0 };
-                start += whole_step + usize::from(carry);
+            loop {
+                let groups = if GROUPS > 0 { GROUPS } else { any_groups };
+                let (mut products, mut count) = ([Reals::<I>::ZERO; LANES], 0);
+                for product in &mut products[..left.min(LANES as u64) as usize] {
+                    let Some(samples) = input.get(start..start + groups * LANES) else { break };
+                    let row = |phase: usize| &table[phase * groups..][..groups];
+                    *product = if is_exact {
+                        dot(samples, row(fraction as usize))
+                    } else {
+                        let position = fraction as f64 * phases_per_unit;
+                        let phase = (position as usize).min(phases - 1);
+                        let (early, late) = (dot(samples, row(phase)), dot(samples, row(phase + 1)));
+                        early + (late - early) * Reals::from((position - phase as f64) as f32)
+                    };
+                    let carry = fraction + part_step >= unit;
+                    fraction = fraction + part_step - if carry { unit } else { 0 };
+                    (start, count) = (start + whole_step + usize::from(carry), count + 1);
+                }
+                output.extend_from_slice(Reals::flat(&[sums(products)]));
+                if count < LANES {
+                    break output.truncate(output.len() - (LANES - count));
+                }
+                left -= LANES as u64;
             }
         );
         self.fraction = fraction;
@@ -149,17 +160,35 @@ impl Job for Run<'_> {
     type Output = ();
 
     fn run<I: Isa>(self) {
-        self.0.run::<I>(self.1);
+        // A short filter spends more on its loop than on its taps, unless its length is a constant.
+        match self.0.row_groups {
+            1 => self.0.run::<I, 1>(self.1),
+            2 => self.0.run::<I, 2>(self.1),
+            _ => self.0.run::<I, 0>(self.1),
+        }
     }
 }
 
+/// With its lanes yet to be summed.
 #[inline(always)]
-fn dot<I: Isa>(samples: &[f32], taps: &[Reals<I>]) -> f32 {
+fn dot<I: Isa>(samples: &[f32], taps: &[Reals<I>]) -> Reals<I> {
     let mut sum = Reals::ZERO;
     for (samples, &taps) in samples.as_chunks().0.iter().zip(taps) {
         sum += Reals::new(*samples) * taps;
     }
-    sum.sum()
+    sum
+}
+
+/// The sum of each one's lanes.
+#[inline(always)]
+fn sums<I: Isa>([a, b, c, d, e, f, g, h]: [Reals<I>; LANES]) -> Reals<I> {
+    pairs(pairs(pairs(a, b), pairs(c, d)), pairs(pairs(e, f), pairs(g, h)))
+}
+
+#[inline(always)]
+fn pairs<I: Isa>(front: Reals<I>, back: Reals<I>) -> Reals<I> {
+    let [even, odd] = Reals::deinterleave(front, back);
+    even + odd
 }
 
 fn gcd(a: u64, b: u64) -> u64 {
