@@ -22,7 +22,8 @@ fn the_files_of_version_1_open() {
     assert_eq!(folder.json("g3plc merge runs-1.jsonl --json")[2]["seeds"], 2);
     assert_eq!(first("run flowgraph-1.toml")["ok"], true);
     assert!(
-        first("rx recording-1.sigmf-meta --profile profile-1.toml")["psdu"].as_str().unwrap().starts_with("c0ffee"));
+        first("rx recording-1.sigmf-meta --profile profile-1.toml")["psdu"].as_str().unwrap().starts_with("c0ffee")
+    );
     // The line is opened last, when the settings and the file of readings have been accepted.
     folder.refuses(&format!("g3plc node --config settings-1.toml --line unix:none --psk {:032}", 0), "unix:none");
 }
