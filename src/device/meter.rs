@@ -101,10 +101,8 @@ impl Meter {
     /// was resampled from 44.1 or 48 kHz.
     pub fn is_cut_off_below(&self, band_hz: &RangeInclusive<f64>) -> bool {
         let median = |range: &RangeInclusive<f64>| {
-            let mut powers: Vec<f64> =
-                self.bins().filter(|(_, hz)| range.contains(hz)).map(|(bin, _)| self.total[bin]).collect();
-            powers.sort_by(f64::total_cmp);
-            powers.get(powers.len() / 2).copied().unwrap_or(0.0)
+            let powers = self.bins().filter(|(_, hz)| range.contains(hz)).map(|(bin, _)| self.total[bin]);
+            crate::statistics::median(powers).unwrap_or(0.0)
         };
         median(&(2e3..=18e3)) > median(band_hz) * decibel::power(CLIFF_DB)
     }

@@ -145,6 +145,11 @@ impl Network {
         self.loads.extend(impedance.map(|impedance| Load::steady(node, impedance)));
     }
 
+    /// Just after the next switching, whichever way a clock rounds that time.
+    pub fn past_next_change_s(&self, time_s: f64) -> Option<f64> {
+        self.next_change_s(time_s).map(|next_s| next_s + 1e-5)
+    }
+
     /// The first moment after `time_s` at which a load is switched.
     pub fn next_change_s(&self, time_s: f64) -> Option<f64> {
         self.loads.iter().filter_map(|load| load.switching.next_change_s(time_s)).reduce(f64::min)

@@ -66,11 +66,12 @@ pub fn summary(results: &Results) -> Value {
     .fold(head, joined)
 }
 
+fn kind_row(name: &str, flow: &Flow, seconds: f64) -> Value {
+    [flow_row(flow, seconds), class_row(flow)].into_iter().fold(json!({ "traffic": name }), joined)
+}
+
 pub fn kinds(results: &Results) -> Vec<Value> {
-    let row = |(kind, name)| {
-        let flow = results.of_kind(kind);
-        [flow_row(&flow, results.simulated_s), class_row(&flow)].into_iter().fold(json!({ "traffic": name }), joined)
-    };
+    let row = |(kind, name): (usize, &String)| kind_row(name, &results.of_kind(kind), results.simulated_s);
     results.kinds.iter().enumerate().map(row).collect()
 }
 
@@ -79,9 +80,7 @@ pub fn modems(results: &Results) -> Vec<Value> {
     let row = |modem: &crate::sim::OfModem| {
         let next_hop = modem.next_hop.map(|next| &results.modems[next].name);
         let head = json!({ "node": modem.name, "address": modem.address, "joined_s": modem.joined_s.map(significant), "next_hop": next_hop });
-        let of_kind = |(name, flow)| {
-            [flow_row(flow, results.simulated_s), class_row(flow)].into_iter().fold(json!({ "traffic": name }), joined)
-        };
+        let of_kind = |(name, flow): (&String, &Flow)| kind_row(name, flow, results.simulated_s);
         let kinds = json!({ "kinds": Vec::from_iter(results.kinds.iter().zip(&modem.flows).map(of_kind)) });
         [flow_row(&Flow::sum(&modem.flows), results.simulated_s), frame_row(modem.frames, modem.retries), kinds]
             .into_iter()

@@ -154,8 +154,12 @@ impl Document {
         Self { path: "test".into(), text: text.into(), overrides: Vec::new() }
     }
 
-    /// A file that this one names.
-    pub(super) fn sibling(&self, name: &str) -> Result<Self, Mistake> {
+    /// A file that this one names. If it does not open, that is a mistake on the line of its name.
+    pub(super) fn sibling(&self, name: &Spanned<String>) -> Result<Self, Mistake> {
+        self.open_beside(name.get_ref()).map_err(|mistake| self.mistake(name.span(), mistake))
+    }
+
+    fn open_beside(&self, name: &str) -> Result<Self, Mistake> {
         match self.path.parent().unwrap_or(Path::new("")) {
             folder if folder == Path::new("built-in") => Ok(Self::shipped(name.trim_end_matches(".toml"))),
             folder if folder.join(name).exists() => Self::open(&folder.join(name)),

@@ -48,10 +48,7 @@ struct LoadClassTable {
 
 impl Document {
     pub(super) fn named_feeder(&self, file: &File) -> Result<Option<Feeder>, Mistake> {
-        file.feeder
-            .as_ref()
-            .map(|name| self.sibling(name.get_ref()).map_err(|mistake| self.mistake(name.span(), mistake))?.feeder())
-            .transpose()
+        file.feeder.as_ref().map(|name| self.sibling(name)?.feeder()).transpose()
     }
 
     /// A scenario's feeder with its DERs, and what happens to it.

@@ -83,7 +83,7 @@ impl Document {
     /// The file that `[upa]` takes its rates from.
     fn rate_file(&self, file: &File) -> Result<Option<(Self, File)>, Mistake> {
         let Some(name) = file.upa.as_ref().and_then(|table| table.rates.as_ref()) else { return Ok(None) };
-        let other = self.sibling(name.get_ref()).map_err(|mistake| self.mistake(name.span(), mistake))?;
+        let other = self.sibling(name)?;
         match other.parse::<File>()? {
             own if own.upa.as_ref().is_some_and(|table| !table.links.is_empty()) => Ok(Some((other, own))),
             _ => Err(self.mistake(name.span(), "that file has no [[upa.links]]")),
@@ -110,7 +110,7 @@ impl Document {
             return Err(self.complaint("the UPA model has neither waveforms nor a microgrid"));
         }
         let calibrated = |name: &Spanned<String>| {
-            let other = self.sibling(name.get_ref()).map_err(|mistake| self.mistake(name.span(), mistake))?;
+            let other = self.sibling(name)?;
             Ok(other.parse::<CalibrationFile>()?.constants.over(usual.constants))
         };
         let mut links = Vec::new();

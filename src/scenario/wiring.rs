@@ -91,7 +91,7 @@ impl Document {
     pub(super) fn wire(&self, file: &File, may_include: bool) -> Result<Network, Mistake> {
         let mut network = match (&file.network, &file.layout) {
             (Some(name), None) if may_include => {
-                let other = self.sibling(name.get_ref()).map_err(|mistake| self.mistake(name.span(), mistake))?;
+                let other = self.sibling(name)?;
                 other.wire(&other.parse()?, false)?
             }
             (Some(name), _) => {

@@ -221,20 +221,26 @@ impl Broadband {
         if self.has_failed[self.transfers[sender].pair.0] && self.traffic(sender).pattern != Pattern::Dlms {
             return;
         }
-        let (count, booked) = match self.traffic(sender).pattern {
-            Pattern::Greedy => (usize::MAX, 0),
-            Pattern::Batch { packets } => (packets, packets),
-            _ => (0, 1),
-        };
-        self.flow(sender).sent += booked as u64;
-        if count == 0 {
-            self.offer(sender, 1, time_s);
-        } else if self.transfers[sender].waiting.0 == 0 {
-            self.transfers[sender].waiting = (count, time_s);
-            self.hungry.push(sender);
-        } else {
-            self.transfers[sender].waiting.0 = self.transfers[sender].waiting.0.saturating_add(count);
+        match self.traffic(sender).pattern {
+            Pattern::Greedy => self.wait_for_room(sender, usize::MAX, time_s),
+            Pattern::Batch { packets } => {
+                self.flow(sender).sent += packets as u64;
+                self.wait_for_room(sender, packets, time_s);
+            }
+            _ => {
+                self.flow(sender).sent += 1;
+                self.offer(sender, 1, time_s);
+            }
         }
+    }
+
+    fn wait_for_room(&mut self, sender: usize, count: usize, time_s: f64) {
+        let (waiting, made_s) = &mut self.transfers[sender].waiting;
+        if *waiting == 0 {
+            *made_s = time_s;
+            self.hungry.push(sender);
+        }
+        *waiting = waiting.saturating_add(count);
     }
 
     /// Fills the queues from batches and greedy senders.

@@ -35,7 +35,7 @@ impl Graph {
     /// Of the links that hold whichever loads are on.
     fn new(setup: &Setup, sites: &[usize], margin_db: f64) -> Result<Self, SimError> {
         let mut graph = Self::at(setup, sites, margin_db, 0.0)?;
-        let next = |&time_s: &f64| setup.network.next_change_s(time_s).map(|next_s| next_s + 1e-5);
+        let next = |&time_s: &f64| setup.network.past_next_change_s(time_s);
         for time_s in std::iter::successors(next(&0.0), next).take(MAX_SWITCHINGS) {
             for (own, then) in graph.neighbours.iter_mut().zip(Self::at(setup, sites, margin_db, time_s)?.neighbours) {
                 own.retain(|neighbour| then.binary_search(neighbour).is_ok());

@@ -73,13 +73,9 @@ impl Run {
     }
 
     fn plan_rewiring(&mut self) {
-        // Just after it, whichever way the time is rounded.
-        self.world
-            .setup
-            .network
-            .next_change_s(self.world.now_s())
-            .into_iter()
-            .for_each(|time_s| self.agenda.plan(time_s + 1e-5, Due::Rewire));
+        if let Some(time_s) = self.world.setup.network.past_next_change_s(self.world.now_s()) {
+            self.agenda.plan(time_s, Due::Rewire);
+        }
     }
 
     pub fn end(&self) -> Instant {

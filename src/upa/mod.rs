@@ -15,8 +15,6 @@ mod routes;
 #[cfg(test)]
 mod tests;
 
-use serde::Serialize;
-
 pub use self::air::{Air, LAYERS};
 pub use self::burst::MAX_PACKET_BYTES;
 pub use self::cell::Cell;
@@ -28,7 +26,7 @@ pub use self::routes::{Routes, Way};
 pub const MAX_NODES: usize = 128;
 
 /// What UPA does not publish. The defaults are assumptions, except as their notes say.
-#[derive(Debug, Clone, Copy, PartialEq, Serialize)]
+#[derive(Debug, Clone, Copy, PartialEq)]
 pub struct Constants {
     pub poll_interval_s: f64,
     /// Before each frame. The default is fitted to the published overhead of the downlink.

@@ -41,12 +41,13 @@ pub struct Case {
     pub is_round_trip: bool,
     pub measurements: Vec<Measurement>,
     rates: Rates,
+    routes: Routes,
 }
 
 impl Case {
     /// The step whose constants decide it most.
     fn usual_step(&self) -> usize {
-        let routes = Routes::new(&self.rates);
+        let routes = &self.routes;
         let (mut ways, mut hops) = ([false; 2], 0);
         for &Measurement { pair: (from, to), .. } in &self.measurements {
             ways = [ways[0] || to != 0, ways[1] || from != 0];
@@ -113,13 +114,14 @@ pub fn read(path: &Path, site: &Setup, upa: &Upa) -> Result<Vec<Case>, Fault> {
                     step: Some(0),
                     is_round_trip: round_trip_ms.is_some(),
                     measurements: Vec::new(),
+                    routes: Routes::new(&rates),
                     rates,
                 });
                 cases.len() - 1
             }
         };
         let case = &mut cases[place];
-        let pair = (modem(site, &row, FROM, &case.rates)?, modem(site, &row, TO, &case.rates)?);
+        let pair = (modem(site, &row, FROM, &case.routes)?, modem(site, &row, TO, &case.routes)?);
         if pair.0 == pair.1 || case.is_round_trip != round_trip_ms.is_some() {
             return Err(
                 row.fault("a measurement has two different ends, and a case has either rates or round-trip times")
@@ -148,11 +150,11 @@ fn time_of_run_s(row: &Row, upa: &Upa) -> Result<f64, Fault> {
     }
 }
 
-fn modem(site: &Setup, row: &Row, column: Column, rates: &Rates) -> Result<usize, Fault> {
+fn modem(site: &Setup, row: &Row, column: Column, routes: &Routes) -> Result<usize, Fault> {
     let name = row.needed(column)?;
     let node = site.network.find(name);
     let modem = site.modems.iter().position(|modem| Some(modem.node) == node);
     modem
-        .filter(|&modem| Routes::new(rates).is_member(modem))
+        .filter(|&modem| routes.is_member(modem))
         .ok_or_else(|| row.fault(format_args!("the scenario has no modem {name:?} that the master can reach")))
 }
